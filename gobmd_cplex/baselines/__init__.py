@@ -1,0 +1,1 @@
+"""The rivals: exhaustive search and the approximate detectors."""

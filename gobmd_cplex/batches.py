@@ -1,0 +1,158 @@
+"""Detecting many vectors, and scoring another detector's answers."""
+
+import functools
+import time
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .arrays import Array
+from .detection import solve_and_judge
+from .likelihood.objective import log_objective
+from .methods import Method, check_repeatable, exact_solver_for, solver_for
+from .problem.answer import OPTIMALITY_GAP, Limits
+from .problem.parsing import Batch, parse_answers, parse_batch
+from .problem.quantizer import Quantizer
+from .results import ARRAY_FIELDS, Audit, Detections
+from .workers import Pace, Workers, progress_bar
+
+_MAX_TASK_BYTES = 2**23
+
+
+def detect_batch(
+    H: ArrayLike,
+    r: ArrayLike,
+    *,
+    noise_var: ArrayLike,
+    workers: int = 1,
+    method: Method = "gobmd",
+    unit_energy: bool = False,
+    time_limit: float | None = None,
+    node_limit: int | None = None,
+    modulation: str = "qpsk",
+    quantizer: Quantizer | None = None,
+    progress: bool | None = None,
+) -> Detections:
+    """`detect` for many problems, with batch axes first and broadcast as in NumPy.
+
+    Parameters
+    ----------
+    H : array_like, shape (..., antennas, users)
+    r : array_like, shape (..., antennas)
+    noise_var : float or array_like
+        One value, one for each problem, or an array that broadcasts against `r`. A shape that
+        could be read both ways is refused.
+    workers : int
+        How many processes share the work. Results do not depend on it.
+    progress : bool, optional
+        Whether to show a progress bar. By default long batches show one on a terminal.
+
+    The other arguments are those of `detect`, and the limits hold for each problem.
+
+    Examples
+    --------
+    >>> found = detect_batch([[1.0], [2.0]], [[1, 1], [-1, -1], [-1, 1]], noise_var=1.0)
+    >>> found.x.ravel()
+    array([ 1., -1.,  1.])
+    """
+    batch = parse_batch(H, r, noise_var, modulation, unit_energy, quantizer)
+    return solve_batch(batch, method, Limits.parse(time_limit, node_limit), workers, progress)
+
+
+def audit(
+    H: ArrayLike,
+    r: ArrayLike,
+    x: ArrayLike,
+    *,
+    noise_var: ArrayLike,
+    workers: int = 1,
+    method: Method = "gobmd",
+    unit_energy: bool = False,
+    time_limit: float | None = None,
+    node_limit: int | None = None,
+    modulation: str = "qpsk",
+    quantizer: Quantizer | None = None,
+    progress: bool | None = None,
+) -> Audit:
+    """Score the answers `x`, of shape (..., users), against ML as found by the exact `method`.
+
+    The other arguments are those of `detect_batch`.
+
+    Examples
+    --------
+    >>> audit([[1.0], [2.0]], [[1, 1], [-1, -1]], [[1], [1]], noise_var=1.0)
+    Audit(1 of 2 are ML, 0 undecided, ml_rate=0.5)
+    """
+    exact_solver_for(method, "audit")
+    batch = parse_batch(H, r, noise_var, modulation, unit_energy, quantizer)
+    batch, levels = parse_answers(batch, x)
+    found = solve_batch(batch, method, Limits.parse(time_limit, node_limit), workers, progress)
+    flat = levels.reshape(len(batch), -1)
+    log_f = np.reshape(
+        [log_objective(batch.problem(k).rows, flat[k]) for k in range(len(batch))], batch.shape
+    )
+    log_ratio = np.maximum(log_f - found.log_objective, 0)
+    is_beaten = log_ratio > OPTIMALITY_GAP
+    undecided = ~is_beaten & (found.status != "optimal")
+    log_ratio = np.where(undecided, np.nan, log_ratio)
+    # Without a proof, the given answer may be the better of the two.
+    keeps_own = (undecided & (log_f < found.log_objective))[..., np.newaxis]
+    return Audit(
+        is_ml=np.asarray(~is_beaten & ~undecided),
+        undecided=np.asarray(undecided),
+        excess=np.asarray(np.exp(log_f) * np.abs(np.expm1(-log_ratio))),
+        log_ratio=log_ratio,
+        x_ml=np.where(keeps_own, batch.constellation.symbols(levels), found.x),
+        status=found.status,
+    )
+
+
+class _Solved(NamedTuple):
+    start: int
+    fields: dict[str, Array]
+    seconds: float
+
+
+def solve_batch(
+    batch: Batch, method: Method, limits: Limits, workers: int, progress: bool | None
+) -> Detections:
+    solver, total = solver_for(method), len(batch)
+    if total > 1:
+        check_repeatable(solver)
+    pool = Workers(functools.partial(_solve_part, method, limits), workers)
+    solver.prepare(batch.problem(0))  # once here, so that the workers find the kernels compiled
+    pace, issued = Pace(_MAX_TASK_BYTES // batch.part(0, 1).H.nbytes), 0
+
+    def next_part() -> tuple[int, Batch] | None:
+        nonlocal issued
+        # Parts shrink towards the end, so that the workers finish together.
+        start, issued = issued, min(issued + min(pace.size, 1 + (total - issued) // 8), total)
+        return (start, batch.part(start, issued)) if start < total else None
+
+    arrays: dict[str, Array] = {}
+    with pool, progress_bar(total, " problems", progress) as bar:
+        for start, fields, seconds in pool.results(next_part):
+            count = len(fields["status"])
+            for name, values in fields.items():
+                if name not in arrays:
+                    arrays[name] = np.empty((total, *values.shape[1:]), values.dtype)
+                arrays[name][start : start + count] = values
+            pace.observe(count, seconds)
+            bar.update(count)
+    shaped = {name: flat.reshape(batch.shape + flat.shape[1:]) for name, flat in arrays.items()}
+    return Detections(method=solver.name, **shaped)
+
+
+def _solve_part(method: Method, limits: Limits, task: tuple[int, Batch]) -> _Solved:
+    start, part = task
+    solver = solver_for(method)
+    solver.prepare(part.problem(0))
+    began = time.perf_counter()
+    found = [solve_and_judge(solver, part.problem(k), limits) for k in range(len(part))]
+    dtypes = {"status": "U10", "certificate": object}
+    fields = {
+        name: np.array([getattr(one, name) for one in found], dtypes.get(name))
+        for name in ARRAY_FIELDS
+    }
+    return _Solved(start, fields, time.perf_counter() - began)

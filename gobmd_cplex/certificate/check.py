@@ -1,0 +1,128 @@
+"""The checker. Past the argument checks it is NumPy and SciPy alone."""
+
+import os
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import erfcx, logsumexp, softmax
+
+from ..arrays import Array, Floats
+from ..errors import InputError
+from ..problem.checks import numeric
+from ..problem.parsing import Batch, check_problem, parse_answers
+from ..problem.quantizer import Quantizer, cells_of
+from .format import Certificate
+
+_PROMISE = np.log1p(1e-6)
+_EPSILON = np.finfo(float).eps
+
+
+def verify(
+    H: ArrayLike,
+    r: ArrayLike,
+    x: ArrayLike,
+    certificate: Certificate | str | os.PathLike[str],
+    *,
+    noise_var: ArrayLike,
+    unit_energy: bool = False,
+    modulation: str = "qpsk",
+    quantizer: Quantizer | None = None,
+) -> bool:
+    """True only if the certificate, or its file, proves f(x) <= (1 + 1e-6) min f.
+
+    Examples
+    --------
+    >>> from gobmd_cplex import Native, detect, random_problem
+    >>> H, r, noise_var, _ = random_problem(antennas=16, users=4, snr_db=5, seed=1)
+    >>> found = detect(H, r, noise_var=noise_var, method=Native(certificate=True))
+    >>> verify(H, r, found.x, found.certificate, noise_var=noise_var)
+    True
+    >>> verify(H, r, -found.x, found.certificate, noise_var=noise_var)
+    False
+    """
+    problem = check_problem(H, r, noise_var, modulation, unit_energy, quantizer)
+    if isinstance(certificate, str | os.PathLike):
+        certificate = Certificate.load(certificate)
+    if not isinstance(certificate, Certificate):
+        raise InputError(
+            f"certificate must be a Certificate or its file, not {certificate!r}; "
+            "method=Native(certificate=True) attaches one to an optimal answer"
+        )
+    answer = numeric("x", x).ravel()
+    try:
+        levels = parse_answers(problem, answer)[1].ravel()
+        lower, upper, points = np.array(
+            [certificate.lower, certificate.upper, certificate.points], dtype=float
+        )
+    except (TypeError, ValueError):  # not a symbol vector, or not three equal tables
+        return False
+    if points.shape[1:] != levels.shape or not _partitions(lower, upper, problem.constellation.top):
+        return False
+    with np.errstate(all="ignore"):  # a NaN fails the comparison below
+        log_f, error = _log_bounds(problem, *[levels[np.newaxis]] * 3)
+        target = log_f[0] + 2 * error[0] - _PROMISE
+        step = 1 + 2**18 // problem.r.size
+        for at in (slice(k, k + step) for k in range(0, len(points), step)):
+            bounds = _log_bounds(problem, lower[at], upper[at], points[at])[0]
+            is_x = ((lower[at] == levels) & (upper[at] == levels) & (points[at] == levels)).all(1)
+            if not (is_x | (bounds >= target)).all():
+                return False
+    return True
+
+
+def _partitions(lower: Floats, upper: Floats, top: int) -> bool:
+    """Whether the boxes, glued to their neighbours in order, make up exactly the whole space."""
+    if not ((lower <= upper) & (np.abs(lower) <= top) & (np.abs(upper) <= top)).all():
+        return False
+    if not ((lower % 2 == 1) & (upper % 2 == 1)).all():
+        return False
+    glued: list[tuple[Floats, Floats]] = []
+    for low, high in zip(lower, upper, strict=True):
+        while glued:
+            other_low, other_high = glued[-1]
+            (axes,) = np.nonzero((low != other_low) | (high != other_high))
+            j = axes[0] if len(axes) == 1 else None
+            if j is None or 2 not in (low[j] - other_high[j], other_low[j] - high[j]):
+                break
+            glued.pop()
+            low, high = np.minimum(low, other_low), np.maximum(high, other_high)
+        glued.append((low, high))
+    return len(glued) == 1 and bool((glued[0][0] == -top).all() and (glued[0][1] == top).all())
+
+
+def _log_bounds(problem: Batch, lower: Floats, upper: Floats, y: Floats) -> tuple[Array, Array]:
+    """log(f(y) + min over the box of ∇f(y)ᵀ(x - y)) for each leaf, and log f's rounding error."""
+    H, r = problem.H * problem.constellation.unit, problem.r
+    sigma = np.sqrt(np.broadcast_to(problem.noise_var, r.shape))
+    if np.iscomplexobj(H):
+        H = np.block([[H.real, -H.imag], [H.imag, H.real]])
+        r, sigma = np.concatenate([r.real, r.imag]), np.tile(sigma, 2) / np.sqrt(2)
+    low, high = cells_of(problem.quantizer, r)
+    A = H / sigma[:, np.newaxis]
+    z = y @ A.T
+    log_g, growth = _log_terms(z - low / sigma, high / sigma - z, (high - low) / sigma)
+    pull = softmax(log_g, axis=1) * growth
+    gradient = pull @ A  # ∇f / f
+    share = 1 + np.minimum(gradient * (lower - y), gradient * (upper - y)).sum(axis=1)
+    exposure = np.abs(pull) @ np.abs(A)
+    share -= 16 * _EPSILON * (exposure * np.maximum(upper - y, y - lower)).sum(axis=1)
+    return logsumexp(log_g, axis=1) + np.log(share), _EPSILON * (exposure * np.abs(y)).sum(axis=1)
+
+
+def _log_terms(above_low: Floats, below_high: Floats, width: Floats) -> tuple[Array, Array]:
+    """log g and g′/g, where g = -log P(cell), from the sample's distances to the two edges."""
+    near, far = np.minimum(above_low, below_high), np.maximum(above_low, below_high)
+    drop = width * (far - near) / 2  # log φ(near) - log φ(far)
+    log_density = -(near**2) / 2 - np.log(2 * np.pi) / 2
+    near_tail, far_tail = np.sqrt(np.pi / 2) * erfcx(np.abs([near, far]) / np.sqrt(2))
+    far_tail *= np.exp(-drop)  # both tails are now in units of φ(near)
+    # Well inside the cell, g comes from the mass outside it, and elsewhere from the mass within.
+    lost = np.exp(log_density) * (near_tail + far_tail)
+    g_inside = (near_tail + far_tail) * np.where(lost > 1e-17, -np.log1p(-lost) / lost, 1.0)
+    narrow = width * (1 + np.abs(near)) < 1e-4  # there the midpoint rule beats a difference
+    mass = np.where(narrow, width * np.exp(width / 2 * (near - width / 4)), near_tail - far_tail)
+    g_outside = -log_density - np.log(mass)
+    inside = (near > 0) & ~narrow
+    log_g = np.where(inside, log_density + np.log(g_inside), np.log(g_outside))
+    growth = -np.expm1(-drop) / np.where(inside, (1 - lost) * g_inside, mass * g_outside)
+    return log_g, np.where(above_low <= below_high, -growth, growth)

@@ -1,0 +1,1 @@
+"""Arrays in users' files, and writing files safely."""

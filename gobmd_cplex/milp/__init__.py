@@ -1,0 +1,1 @@
+"""The paper's MILP in CPLEX. This is the only package that imports cplex or docplex."""

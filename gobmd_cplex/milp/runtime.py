@@ -1,0 +1,140 @@
+"""Loading CPLEX, opening and closing models, and running a solve that Ctrl-C can reach."""
+
+import contextlib
+import functools
+import threading
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats
+from ..errors import CplexMissingError, LicenseError
+
+COMMUNITY_LIMIT = 1000  # variables, and rows
+_SIZE_LIMIT_ERROR = 1016
+_creating = threading.Lock()  # docplex sets up shared state while it creates a model
+
+
+class _SolverThread(threading.Thread):
+    """Runs one CPLEX solve and keeps its error for the caller."""
+
+    def __init__(self, engine: Any) -> None:
+        super().__init__(name="gobmd-cplex", daemon=True)
+        self._engine = engine
+        self.error: BaseException | None = None
+        self.finished = threading.Event()
+
+    def run(self) -> None:
+        try:
+            self._engine.solve()
+        except BaseException as error:
+            self.error = error
+        finally:
+            self.finished.set()
+
+
+@functools.cache
+def load_cplex() -> Any:
+    """The cplex module, once it and docplex are known to work."""
+    try:
+        with _creating, np.printoptions():
+            import cplex
+            import docplex.mp.model  # noqa: F401
+
+            cplex.Cplex().end()
+            _keep_python_sigint(cplex)
+    except Exception as error:  # a broken binary fails in many ways
+        raise CplexMissingError(
+            f"this method needs IBM CPLEX, which did not load ({type(error).__name__}: {error}). "
+            'Install it with "pip install cplex docplex", or use method="native", which is exact '
+            "too and needs neither"
+        ) from error
+    return cplex
+
+
+def _keep_python_sigint(cplex: Any) -> None:
+    """Stop cplex from swapping in its own SIGINT handler around our solves, and ours only.
+
+    That handler swallows Ctrl-C, and when two threads solve at once it stays installed for good.
+    The documented switch, CPLEX_PY_DISABLE_SIGHANDLER, would change the user's own solves too,
+    and has no effect once cplex is imported.
+    """
+    procedural = cplex._internal._procedural
+    original = procedural.SigIntHandler
+
+    def handler() -> Any:
+        ours = isinstance(threading.current_thread(), _SolverThread)
+        return contextlib.nullcontext() if ours else original()
+
+    procedural.SigIntHandler = handler
+
+
+@contextlib.contextmanager
+def open_model(checked: bool = False) -> Iterator[Any]:
+    """A silent docplex model that is released on exit; `checked` if users will write to it."""
+    load_cplex()
+    from docplex.mp.model import Model
+
+    with _creating, np.printoptions():  # docplex changes NumPy's print options
+        model = Model("gobmd", checker="default" if checked else "off")
+    try:
+        yield model
+    finally:
+        model.end()
+
+
+def run(engine: Any) -> None:
+    """Solve in a thread of its own, so that signal handlers run here and not inside CPLEX."""
+    cplex = load_cplex()
+    aborter = engine.use_aborter(cplex.Aborter())
+    solver = _SolverThread(engine)
+    try:
+        solver.start()
+        while not solver.finished.wait(0.1):  # an endless wait is deaf to Ctrl-C on Windows
+            pass
+    finally:
+        aborter.abort()
+        while solver.ident is not None and not solver.finished.is_set():
+            with contextlib.suppress(KeyboardInterrupt):  # the model must outlive the solve
+                solver.finished.wait()
+        engine.remove_aborter()
+        aborter.end()
+    error = solver.error
+    if isinstance(error, cplex.exceptions.CplexSolverError) and _SIZE_LIMIT_ERROR in error.args:
+        raise _too_large(engine.variables.get_num(), engine.linear_constraints.get_num()) from None
+    if error is not None:
+        raise error
+
+
+def read_columns(getter: Callable[[int, int], Any], count: int) -> Floats:
+    """The first `count` values of a cplex getter, which docplex makes return a raw C array."""
+    return np.fromiter(getter(0, count - 1), float, count)
+
+
+def check_edition(n_rows: int, n_symbols: int) -> None:
+    """Refuse by size alone, so that whether a size works never depends on the draw."""
+    if n_rows + n_symbols > COMMUNITY_LIMIT and _is_community_edition():
+        raise _too_large(n_rows + n_symbols, n_rows)
+
+
+@functools.cache
+def _is_community_edition() -> bool:
+    """CPLEX has no call that names its edition, but refuses an empty model past the limit."""
+    with open_model() as model:
+        model.continuous_var_list(COMMUNITY_LIMIT + 1)
+        try:
+            run(model.cplex)
+        except LicenseError:
+            return True
+    return False
+
+
+def _too_large(variables: int, rows: int) -> LicenseError:
+    return LicenseError(
+        f"the model has {variables} variables and {rows} rows, and the CPLEX Community Edition "
+        f"allows {COMMUNITY_LIMIT} of each. With a full licence, run "
+        '"docplex config --upgrade STUDIO_DIR" (the cplex package must match your Studio\'s '
+        'version) or set CPLEX_STUDIO_KEY. Or use method="native", which is exact and has no '
+        "such limit"
+    )

@@ -1,0 +1,97 @@
+"""Checks of single arguments, each with a message that names the cause."""
+
+import difflib
+import math
+import numbers
+from collections.abc import Iterable
+
+import numpy as np
+
+from ..arrays import Array, Flags, Floats
+from ..errors import InputError
+
+MAX_ROWS = 65_536
+MAX_SYMBOLS = 1_024
+
+
+def numeric(name: str, given: object) -> Array:
+    """`given` as a non-empty array of numbers, in its own dtype."""
+    if np.ma.is_masked(given):
+        raise InputError(f"{name} has masked entries; fill or remove them")
+    try:
+        array = np.asarray(given)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} is not a rectangular array of numbers: {error}") from None
+    if array.dtype.kind == "O" and all(isinstance(v, numbers.Number) for v in array.flat):
+        is_complex = any(isinstance(v, complex) for v in array.flat)
+        array = array.astype(complex if is_complex else float)
+    if array.dtype.kind not in "biufc":
+        held = type(given).__name__ if array.ndim == 0 else f"entries of dtype {array.dtype}"
+        raise InputError(f"{name} must hold numbers, not {held}")
+    if array.size == 0:
+        raise InputError(f"{name} is empty: its shape is {array.shape}")
+    return array
+
+
+def in_double(array: Array) -> Array:
+    """The array as float64 or complex128; no copy if it is that already."""
+    return array.astype(np.complex128 if array.dtype.kind == "c" else np.float64, copy=False)
+
+
+def finite(name: str, given: object) -> Array:
+    """`given` in double precision, without NaN or infinity."""
+    array = in_double(numeric(name, given))
+    good = np.isfinite(array)
+    if not good.all():
+        fault = "NaN" if np.isnan(array[~good][0]) else "infinity"
+        raise InputError(f"{name} must be finite but holds {fault}: {first(name, array, ~good)}")
+    return array
+
+
+def first(name: str, array: Array, where: Flags) -> str:
+    """The first flagged entry with its index, such as `r[3, 1] is 0.25`."""
+    index = np.unravel_index(int(np.argmax(where)), where.shape)
+    subscript = f"[{', '.join(map(str, index))}]" if index else ""
+    return f"{name}{subscript} is {array[index]:.6g}"
+
+
+def variances(given: object) -> Floats:
+    """`noise_var` as an array of positive numbers."""
+    if isinstance(given, float) and 0 < given < math.inf:
+        return np.array(given)
+    array = finite("noise_var", given)
+    wrong = (array.real <= 0) | (array.imag != 0)
+    if wrong.any():
+        raise InputError(f"noise_var must be real and positive: {first('noise_var', array, wrong)}")
+    return array.real
+
+
+def check_size(antennas: int, users: int, is_complex: bool) -> None:
+    """Refuse a problem past the limits on N and K."""
+    parts = 2 if is_complex else 1
+    if parts * antennas > MAX_ROWS or parts * users > MAX_SYMBOLS:
+        raise InputError(
+            f"{antennas} antennas and {users} users make N={parts * antennas}, K={parts * users}; "
+            f"the limits are N <= {MAX_ROWS} and K <= {MAX_SYMBOLS}"
+        )
+
+
+def whole_number(name: str, given: object, least: int) -> int:
+    """An integer option; a float with a whole value, such as 1e6, counts."""
+    value = real_number(name, given)
+    if value != int(value) or value < least:
+        raise InputError(f"{name} must be a whole number of at least {least}, not {given!r}")
+    return int(given) if isinstance(given, numbers.Integral) else int(value)
+
+
+def real_number(name: str, given: object) -> float:
+    """A finite real option."""
+    if isinstance(given, bool) or not isinstance(given, numbers.Real) or not math.isfinite(given):
+        raise InputError(f"{name} must be a finite number, not {given!r}")
+    return float(given)
+
+
+def suggestion(given: object, known: Iterable[str]) -> str:
+    """A question that offers the known names nearest to a misspelt one, or nothing."""
+    nearest = difflib.get_close_matches(str(given).lower(), list(known), n=3)
+    return f" Did you mean {' or '.join(map(repr, nearest))}?" if nearest else ""

@@ -1,0 +1,127 @@
+"""Symbols in the user's field and units, against the odd integer levels that solvers use."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from ..arrays import Array, Floats
+from ..errors import InputError
+from .checks import first
+from .signs import parts_of
+
+BITS_PER_LEVEL = {"qpsk": 1, "16qam": 2, "64qam": 3}
+_ON_GRID = 1e-3  # of a level; passes 0.7071 for 1/sqrt(2)
+
+
+@dataclass(frozen=True)
+class Constellation:
+    """Square QAM if complex, else the matching PAM."""
+
+    modulation: str
+    is_complex: bool
+    unit_energy: bool
+
+    @cached_property
+    def top(self) -> int:
+        """The largest level: each real symbol is one of -top, -top + 2, ..., top."""
+        return (1 << BITS_PER_LEVEL[self.modulation]) - 1
+
+    @cached_property
+    def levels(self) -> Floats:
+        return np.arange(-self.top, self.top + 1.0, 2.0)
+
+    @cached_property
+    def parts(self) -> int:
+        return 2 if self.is_complex else 1
+
+    @cached_property
+    def bits_per_symbol(self) -> int:
+        return self.parts * BITS_PER_LEVEL[self.modulation]
+
+    @cached_property
+    def unit(self) -> float:
+        """The user's amplitude of level 1."""
+        return 1 / math.sqrt(self.parts * np.mean(self.levels**2)) if self.unit_energy else 1.0
+
+    @cached_property
+    def energy(self) -> float:
+        """E|x|² of one symbol, in the user's units."""
+        return 1.0 if self.unit_energy else self.parts * float(np.mean(self.levels**2))
+
+    @cached_property
+    def labels(self) -> Array:
+        """The Gray bits of each level (3GPP TS 38.211): a sign, then outer half or inner."""
+        bits = [self.levels < 0]
+        rest, half = np.abs(self.levels), (self.top + 1) // 2
+        while half > 1:
+            bits.append(rest > half)
+            rest, half = np.abs(rest - half), half // 2
+        return np.stack(bits, axis=-1).astype(np.int8)
+
+    def nearest(self, point: Floats) -> Floats:
+        """The nearest level to each entry."""
+        nearest: Floats = np.clip(2 * np.floor(point / 2) + 1, -self.top, self.top)
+        return nearest
+
+    def symbols(self, levels: Floats) -> Array:
+        """The user's symbols from K levels on the last axis, real parts first."""
+        scaled = levels * self.unit
+        if not self.is_complex:
+            return scaled
+        users = levels.shape[-1] // 2
+        return scaled[..., :users] + 1j * scaled[..., users:]
+
+    def bits(self, levels: Floats) -> Array:
+        """The bits of K levels, shaped (..., users, bits per symbol)."""
+        return self.by_user(self.labels_of(levels))
+
+    def labels_of(self, levels: Floats) -> Array:
+        """The bits of K levels, shaped (..., K, bits per level)."""
+        return self.labels.take((levels + self.top).astype(np.intp) >> 1, axis=0)
+
+    def by_user(self, per_level: Array) -> Array:
+        """From (..., K, bits per level) to (..., users, bits per symbol), the parts alternating."""
+        *batch, _, depth = per_level.shape
+        split = per_level.reshape(*batch, self.parts, -1, depth)
+        interleaved = split.swapaxes(-3, -2).swapaxes(-2, -1)
+        return interleaved.reshape(*batch, -1, self.bits_per_symbol)
+
+    def levels_of(self, name: str, x: Array) -> Floats:
+        """The K levels behind finite symbols, which must lie on the constellation."""
+        if not self.is_complex and x.imag.any():
+            raise InputError(f"H is real but {name} is complex")
+        x = x.astype(np.complex128, copy=False) if self.is_complex else x.real
+        off = self._off_grid(x)
+        if off.any():
+            hint = ""
+            other = constellation_of(self.modulation, self.is_complex, not self.unit_energy)
+            if not other._off_grid(x).any():
+                hint = f"; it fits with unit_energy={other.unit_energy}"
+            raise InputError(
+                f"{name} is off the {self.modulation} constellation, whose parts are odd multiples "
+                f"of {self.unit:.4g} up to {self.top * self.unit:.4g}: {first(name, x, off)}{hint}"
+            )
+        return self.nearest(stack_parts(x) / self.unit)
+
+    def _off_grid(self, x: Array) -> Array:
+        point = parts_of(x) / self.unit
+        return np.asarray((np.abs(point - self.nearest(point)) > _ON_GRID).any(axis=-1))
+
+
+def stack_parts(vector: Array) -> Floats:
+    """The paper's real form of a vector on the last axis: real parts, then imaginary parts."""
+    if vector.dtype.kind != "c":
+        return vector
+    return np.concatenate([vector.real, vector.imag], axis=-1)
+
+
+_shared = lru_cache(maxsize=None)(Constellation)
+
+
+def constellation_of(modulation: object, is_complex: bool, unit_energy: object) -> Constellation:
+    """The constellation that the `modulation` and `unit_energy` keywords name."""
+    if not isinstance(modulation, str) or modulation.lower() not in BITS_PER_LEVEL:
+        raise InputError(f"unknown modulation {modulation!r}; choose from {list(BITS_PER_LEVEL)}")
+    return _shared(modulation.lower(), is_complex, bool(unit_energy))

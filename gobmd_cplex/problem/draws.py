@@ -1,0 +1,72 @@
+"""Random problems, drawn as in the paper's simulations."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError
+from .checks import check_size, real_number, whole_number
+from .constellation import constellation_of
+from .quantizer import Quantizer, as_quantizer
+
+_MAX_SNR_DB = 1000
+
+
+class RandomProblem(NamedTuple):
+    """A channel, what was received through it, the noise variance, and what was sent."""
+
+    H: Array
+    r: Array
+    noise_var: float
+    x: Array
+
+
+def random_problem(
+    antennas: int,
+    users: int,
+    snr_db: float,
+    seed: int | np.random.Generator | None = None,
+    *,
+    unit_energy: bool = False,
+    modulation: str = "qpsk",
+    quantizer: Quantizer | None = None,
+) -> RandomProblem:
+    """Draw a complex Rayleigh channel of unit-variance entries, symbols and noise.
+
+    SNR is E‖Hx‖² / E‖v‖². `seed` is anything that `numpy.random.default_rng` takes.
+
+    Examples
+    --------
+    >>> H, r, noise_var, x = random_problem(antennas=8, users=2, snr_db=10, seed=1)
+    >>> H.shape, r.shape, noise_var
+    ((8, 2), (8,), 0.4)
+    """
+    antennas, users = whole_number("antennas", antennas, 1), whole_number("users", users, 1)
+    check_size(antennas, users, is_complex=True)
+    constellation = constellation_of(modulation, True, unit_energy)
+    noise_var = noise_var_at(snr_db, users * constellation.energy)
+    try:
+        rng = np.random.default_rng(seed)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"seed {seed!r} cannot seed a generator: {error}") from None
+    H = complex_normal(rng, (antennas, users))
+    x = constellation.symbols(rng.choice(constellation.levels, 2 * users))
+    y = H @ x + math.sqrt(noise_var) * complex_normal(rng, (antennas,))
+    return RandomProblem(H, as_quantizer(quantizer)(y), noise_var, x)
+
+
+def noise_var_at(snr_db: object, signal_power: float) -> float:
+    """The noise variance that gives this SNR at an antenna that receives `signal_power`."""
+    decibels = real_number("snr_db", snr_db)
+    if abs(decibels) > _MAX_SNR_DB:
+        raise InputError(f"snr_db must lie within ±{_MAX_SNR_DB}, not {snr_db!r}")
+    return signal_power / math.pow(10, decibels / 10)
+
+
+def complex_normal(rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
+    """Circular Gaussian entries of unit variance."""
+    parts = rng.standard_normal((*shape, 2))
+    parts *= math.sqrt(0.5)
+    return parts.view(np.complex128)[..., 0]

@@ -1,0 +1,225 @@
+"""The one place where H, r and noise_var are checked against each other."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import Array, Floats
+from ..errors import InputError
+from .checks import check_size, finite, first, in_double, numeric, variances
+from .constellation import Constellation, constellation_of
+from .quantizer import Quantizer, as_outputs, as_quantizer
+from .real import Problem, real_problem
+
+_MAX_AMPLITUDE = 1e140  # in units of σ; sums of squares of this stay finite
+
+Shape = tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Checked problems, as broadcast views with the batch axes first."""
+
+    H: Array
+    r: Array
+    noise_var: Floats
+    constellation: Constellation
+    quantizer: Quantizer
+
+    @property
+    def shape(self) -> Shape:
+        return self.r.shape[:-1]
+
+    def __len__(self) -> int:
+        return math.prod(self.shape)
+
+    def problem(self, position: int) -> Problem:
+        """The problem at a position in row-major order."""
+        at = np.unravel_index(position, self.shape)
+        return real_problem(
+            self.H[at], self.r[at], self.noise_var[at], self.constellation, self.quantizer
+        )
+
+    def part(self, start: int, stop: int) -> "Batch":
+        """A flat copy of some positions, to send to a worker."""
+        at = np.unravel_index(np.arange(start, stop), self.shape) if self.shape else np.newaxis
+        return replace(self, H=self.H[at], r=self.r[at], noise_var=self.noise_var[at])
+
+    def widened(self, shape: Shape) -> "Batch":
+        """The same problems, broadcast to a batch of this shape."""
+        return replace(
+            self,
+            H=np.broadcast_to(self.H, shape + self.H.shape[-2:]),
+            r=np.broadcast_to(self.r, shape + self.H.shape[-2:-1]),
+            noise_var=np.broadcast_to(self.noise_var, shape + self.H.shape[-2:-1]),
+        )
+
+
+def parse_problem(
+    H: object,
+    r: object,
+    noise_var: object,
+    modulation: object = "qpsk",
+    unit_energy: object = False,
+    quantizer: object = None,
+) -> Problem:
+    """One problem from the user's arguments."""
+    one = check_problem(H, r, noise_var, modulation, unit_energy, quantizer)
+    return real_problem(one.H, one.r, one.noise_var, one.constellation, one.quantizer)
+
+
+def check_problem(
+    H: object,
+    r: object,
+    noise_var: object,
+    modulation: object,
+    unit_energy: object,
+    quantizer: object,
+) -> Batch:
+    """The checked arrays of one problem, as a batch with no axes."""
+    channel, received, noise = numeric("H", H), numeric("r", r), variances(noise_var)
+    if channel.ndim != 2:
+        hint = "; detect_batch takes batches" if channel.ndim > 2 else ""
+        raise InputError(f"H must be antennas by users, but its shape is {channel.shape}{hint}")
+    antennas = len(channel)
+    if not _is_vector(received, antennas):
+        raise InputError(shapes_disagree(channel.shape, received.shape))
+    if noise.size > 1 and not _is_vector(noise, antennas):
+        raise InputError(
+            f"noise_var has shape {noise.shape}; give one number, or one for each of the "
+            f"{antennas} antennas"
+        )
+    noise = noise.reshape(-1 if noise.size > 1 else ())
+    return _checked(channel, received.ravel(), noise, modulation, unit_energy, quantizer)
+
+
+def parse_batch(
+    H: object,
+    r: object,
+    noise_var: object,
+    modulation: object = "qpsk",
+    unit_energy: object = False,
+    quantizer: object = None,
+) -> Batch:
+    """Many problems, batch axes first. Every item is checked here, before any is solved."""
+    channel, given = numeric("H", H), numeric("r", r)
+    if channel.ndim < 2:
+        raise InputError(f"H must end in antennas by users, but its shape is {channel.shape}")
+    antennas = channel.shape[-2]
+    received = as_vectors(given, antennas, channel.ndim - 2)
+    shape = None if received is None else common_shape(channel.shape[:-2], received.shape[:-1])
+    if received is None or shape is None:
+        raise InputError(shapes_disagree(channel.shape, given.shape))
+    noise = _along_r(variances(noise_var), shape, antennas)
+    batch = _checked(channel, received, noise, modulation, unit_energy, quantizer)
+    return batch.widened(np.broadcast_shapes(shape, noise.shape[:-1]))
+
+
+def parse_answers(batch: Batch, x: object, name: str = "x") -> tuple[Batch, Floats]:
+    """The levels of given answers, and the batch, broadcast against each other."""
+    given = finite(name, x)
+    users = batch.H.shape[-1]
+    answers = as_vectors(given, users, len(batch.shape))
+    shape = None if answers is None else common_shape(batch.shape, answers.shape[:-1])
+    if answers is None or shape is None:
+        raise InputError(
+            f"{name} has shape {given.shape}, but the problems call for {(*batch.shape, users)}"
+        )
+    levels = batch.constellation.levels_of(name, answers)
+    return batch.widened(shape), np.broadcast_to(levels, shape + levels.shape[-1:])
+
+
+def as_vectors(array: Array, length: int, batch_axes: int = 0) -> Array | None:
+    """Vectors of `length` on the last axis, from vectors or columns; None if they are neither."""
+    is_columns = array.shape[-2:] == (length, 1)
+    if is_columns and (length > 1 or (batch_axes > 0 and array.ndim == batch_axes + 2)):
+        return array[..., 0]
+    vectors = np.atleast_1d(array)
+    return vectors if vectors.shape[-1] == length else None
+
+
+def common_shape(*shapes: Shape) -> Shape | None:
+    """What the shapes broadcast to, or None."""
+    try:
+        return np.broadcast_shapes(*shapes)
+    except ValueError:
+        return None
+
+
+def shapes_disagree(channel: Shape, received: Shape) -> str:
+    """The message for an H and an r that do not belong together."""
+    message = (
+        f"the shapes disagree: H has shape {channel} and r has shape {received}, but H is "
+        "antennas by users and r has one entry for each antenna"
+    )
+    if channel[-2] in received:
+        return f"{message}; detect_batch takes batches, with the batch axes first"
+    if channel[-1] in received:
+        return f"{message}; the transpose of H would fit"
+    return message
+
+
+def _is_vector(array: Array, length: int) -> bool:
+    return array.size == length and (length == 1 or length in array.shape)
+
+
+def _along_r(noise: Floats, shape: Shape, antennas: int) -> Floats:
+    """`noise_var` with a last axis that stands for the antennas."""
+    if noise.size == 1:
+        return noise.reshape(1)
+    if noise.ndim == len(shape) + 2 and noise.shape[-2:] in ((antennas, 1), (1, 1)):
+        noise = noise[..., 0]  # shaped like an r of columns
+    per_problem = noise.ndim <= len(shape) and common_shape(noise.shape, shape) == shape
+    widened = common_shape(noise.shape, (*shape, antennas))
+    per_antenna = widened is not None and widened[-1] == antennas
+    if per_problem and per_antenna and widened == (*shape, antennas):
+        raise InputError(
+            f"noise_var of shape {noise.shape} is ambiguous: it could be one variance for each "
+            f"problem or for each antenna. Give it the shape {(*shape, 1)} for the first, or "
+            f"{(1,) * len(shape) + (antennas,)} for the second"
+        )
+    if per_problem:
+        return noise[..., np.newaxis]
+    if per_antenna:
+        return noise
+    raise InputError(
+        f"noise_var has shape {noise.shape}, which fits neither the batch {shape} nor the "
+        f"{antennas} antennas"
+    )
+
+
+def _checked(
+    H: Array, r: Array, noise: Floats, modulation: object, unit_energy: object, quantizer: object
+) -> Batch:
+    """Check the values of arrays whose shapes agree."""
+    is_complex = H.dtype.kind == "c"
+    check_size(H.shape[-2], H.shape[-1], is_complex)
+    if is_complex and r.dtype.kind != "c":
+        raise InputError(
+            "H is complex but r is real: r needs both parts of each sample, as quantize(y) gives"
+        )
+    if not is_complex and r.dtype.kind == "c":
+        if r.imag.any():
+            raise InputError("H is real but r is complex: for complex symbols make H complex too")
+        r = r.real
+    constellation = constellation_of(modulation, is_complex, unit_energy)
+    adc = as_quantizer(quantizer)
+    H = in_double(H)
+    _check_range(H, noise, adc)
+    return Batch(H, as_outputs(adc, r), noise, constellation, adc)
+
+
+def _check_range(H: Array, noise: Floats, quantizer: Quantizer) -> None:
+    """Refuse an H that is not finite, and numbers that overflow once divided by σ."""
+    reach = max(-quantizer.thresholds[0], quantizer.thresholds[-1])
+    limit = _MAX_AMPLITUDE * math.sqrt(noise.min() if noise.ndim else noise)
+    if max(math.sqrt(abs(np.vdot(H, H))), reach) < limit:  # one pass settles the usual case
+        return
+    largest = np.maximum(np.abs(finite("H", H)).max(axis=-1), reach)
+    wrong = largest >= _MAX_AMPLITUDE * np.sqrt(noise)
+    if wrong.any():
+        raise InputError(
+            f"noise_var is too small for double precision: H or a threshold exceeds "
+            f"{_MAX_AMPLITUDE:g} σ where {first('noise_var', np.broadcast_to(noise, wrong.shape), wrong)}"
+        )

@@ -1,0 +1,110 @@
+"""Analogue-to-digital converters of any resolution."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Array, Floats
+from ..errors import InputError
+from .checks import finite, first, real_number, whole_number
+from .signs import as_signs, from_parts, parts_of
+
+MAX_BITS = 16
+
+
+@dataclass(frozen=True, init=False)
+class Quantizer:
+    """An ADC that reports which cell [l, u) holds each real and imaginary part.
+
+    Parameters
+    ----------
+    thresholds : array_like
+        The cell edges, strictly increasing, in the units of y.
+
+    Notes
+    -----
+    With one threshold the outputs are -1 and +1. With more, each cell is reported by its
+    midpoint, and an outer cell as if it were as wide as its neighbour.
+
+    Examples
+    --------
+    >>> adc = Quantizer.uniform(bits=2, step=1.0)
+    >>> adc.thresholds
+    (-1.0, 0.0, 1.0)
+    >>> adc([-7.0, -0.2, 0.0, 1.2])
+    array([-1.5, -0.5,  0.5,  1.5])
+    """
+
+    thresholds: tuple[float, ...]
+
+    def __init__(self, thresholds: ArrayLike) -> None:
+        edges = finite("thresholds", thresholds)
+        if edges.dtype.kind == "c" or edges.squeeze().ndim > 1:
+            raise InputError("thresholds must be a flat list of real numbers")
+        object.__setattr__(self, "thresholds", tuple(edges.ravel().tolist()))
+        if (np.diff(self.thresholds) <= 0).any():
+            raise InputError(f"thresholds must be strictly increasing, not {self.thresholds}")
+
+    @classmethod
+    def uniform(cls, bits: int, step: float) -> "Quantizer":
+        """The mid-rise quantizer with 2**bits cells of width `step`, symmetric about zero."""
+        if whole_number("bits", bits, least=1) > MAX_BITS:
+            raise InputError(f"bits must be at most {MAX_BITS}, not {bits}")
+        if real_number("step", step) <= 0:
+            raise InputError(f"step must be positive, not {step!r}")
+        half = 2 ** (int(bits) - 1)
+        return cls(np.arange(1 - half, half) * float(step))
+
+    def __call__(self, y: ArrayLike) -> Array:
+        """The `r` to pass along with `quantizer=`."""
+        cells = np.searchsorted(self._edges[1:-1], parts_of(finite("y", y)), side="right")
+        return from_parts(self._outputs[cells])
+
+    @cached_property
+    def _edges(self) -> Floats:
+        return np.array([-np.inf, *self.thresholds, np.inf])
+
+    @cached_property
+    def _outputs(self) -> Floats:
+        edges = self._edges[1:-1]
+        if len(edges) == 1:
+            return np.array([-1.0, 1.0])
+        widths = np.diff(edges)
+        return np.concatenate([edges[:1] - widths[0] / 2, edges + np.r_[widths, widths[-1]] / 2])
+
+
+ONE_BIT = Quantizer([0.0])
+
+
+def as_quantizer(given: object) -> Quantizer:
+    """The value of a `quantizer=` keyword."""
+    if given is None:
+        return ONE_BIT
+    if not isinstance(given, Quantizer):
+        raise InputError(f"quantizer must be a Quantizer, such as Quantizer([0.0]), not {given!r}")
+    return given
+
+
+def as_outputs(quantizer: Quantizer, r: Array) -> Array:
+    """`r` in double precision, checked to be what `quantizer` puts out."""
+    if len(quantizer.thresholds) == 1:
+        return as_signs(r)
+    if r.dtype.kind == "b":
+        raise InputError("r is logical, which only a quantizer with one threshold can produce")
+    r = finite("r", r)
+    outputs = quantizer(r)
+    slack = 1e-6 * (np.abs(parts_of(r)) + np.diff(quantizer.thresholds).min())
+    wrong = (np.abs(parts_of(outputs - r)) > slack).any(axis=-1)
+    if wrong.any():
+        raise InputError(
+            f"r is not an output of the quantizer: {first('r', r, wrong)}. Pass quantizer(y)"
+        )
+    return outputs
+
+
+def cells_of(quantizer: Quantizer, outputs: Floats) -> tuple[Floats, Floats]:
+    """The edges l and u of the cell behind each real output."""
+    cells = np.searchsorted(quantizer._outputs, outputs)
+    return quantizer._edges[cells], quantizer._edges[cells + 1]

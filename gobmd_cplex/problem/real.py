@@ -1,0 +1,92 @@
+"""The real problem that every method solves."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array, Floats
+from .constellation import Constellation, stack_parts
+from .quantizer import ONE_BIT, Quantizer, cells_of
+
+
+class Rows(NamedTuple):
+    """The data of f(x) = Σ g_i(x), with g_i = -log(Φ(t_i) - Φ(t_i - width_i)).
+
+    The margin t = offset + Ax says how many σ the noiseless sample lies inside one edge of its
+    cell. A one-bit row has no offset and infinite width, so g_i = -log Φ(r_i h_iᵀx / σ).
+    """
+
+    columns: Floats  # Aᵀ, K by N, so that kernels run along contiguous memory
+    offset: Floats
+    width: Floats
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Minimise f over the odd integers x with lower <= x <= upper."""
+
+    rows: Rows
+    lower: Floats
+    upper: Floats
+    received: Floats  # r in real form
+    gain: Floats  # a_i = gain_i h_i
+    constellation: Constellation
+    quantizer: Quantizer
+
+    @property
+    def n_rows(self) -> int:
+        """The paper's N."""
+        return len(self.received)
+
+    @property
+    def n_symbols(self) -> int:
+        """The paper's K."""
+        return len(self.lower)
+
+    @property
+    def channel(self) -> Floats:
+        """The paper's real H, as it acts on levels."""
+        return (self.rows.columns / self.gain).T
+
+    def within(self, lower: Floats, upper: Floats) -> "Problem":
+        """The same problem on a smaller box."""
+        return replace(self, lower=lower, upper=upper)
+
+
+def real_problem(
+    H: Array, r: Array, noise_var: Floats, constellation: Constellation, quantizer: Quantizer
+) -> Problem:
+    """The real form of one problem whose arrays have been checked."""
+    received = stack_parts(r)
+    sigma = np.sqrt(noise_var) / constellation.parts**0.5
+    if sigma.ndim:
+        sigma = np.tile(sigma, constellation.parts)
+    if quantizer == ONE_BIT:
+        gain = received / sigma
+        offset, width = np.zeros(len(received)), np.full(len(received), np.inf)
+    else:
+        low, high = cells_of(quantizer, received)
+        # Measuring from the edge nearer to zero keeps the most digits of both margins.
+        from_low = np.abs(low) <= np.abs(high)
+        gain = np.where(from_low, 1.0, -1.0) / sigma
+        offset, width = -gain * np.where(from_low, low, high), (high - low) / sigma
+    columns = _real_transpose(H)
+    columns *= gain if constellation.unit == 1 else gain * constellation.unit
+    rows = Rows(columns, offset, width)
+    for array in rows:
+        array.setflags(write=False)
+    upper = np.full(len(columns), float(constellation.top))
+    return Problem(rows, -upper, upper, received, gain, constellation, quantizer)
+
+
+def _real_transpose(H: Array) -> Floats:
+    """A fresh copy of the transpose of H, or of [[Re H, -Im H], [Im H, Re H]]."""
+    if H.dtype.kind != "c":
+        return np.array(H.T, order="C")
+    antennas, users = H.shape
+    columns = np.empty((2 * users, 2 * antennas))
+    columns[:users, :antennas] = columns[users:, antennas:] = H.real.T
+    columns[:users, antennas:] = H.imag.T
+    columns[users:, :antennas] = -H.imag.T
+    return columns

@@ -1,0 +1,72 @@
+"""One-bit samples: making them, and recognising them however they were stored."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Array, Floats
+from ..errors import InputError
+from .checks import finite, first, in_double
+
+_SAME_MAGNITUDE = 1e-5  # relative; single precision passes
+
+
+def quantize(y: ArrayLike) -> Array:
+    """The one-bit quantizer: sgn of each real and imaginary part, with sgn(0) = +1.
+
+    Examples
+    --------
+    >>> quantize([0.3 - 2j, -1 + 0j])
+    array([ 1.-1.j, -1.+1.j])
+    """
+    samples = finite("y", y)
+    return from_parts(np.where(parts_of(samples) >= 0, 1.0, -1.0))
+
+
+def parts_of(array: Array) -> Floats:
+    """A double array with a new last axis that holds (real, imaginary), or (real,)."""
+    return array[..., np.newaxis].view(np.float64)
+
+
+def from_parts(parts: Floats) -> Array:
+    """The inverse of `parts_of`."""
+    joined = np.ascontiguousarray(parts).view(np.complex128) if parts.shape[-1] == 2 else parts
+    return joined[..., 0]
+
+
+def as_signs(r: Array) -> Array:
+    """`r` as ±1 or ±1±j, from logicals or from signs of any one magnitude."""
+    if r.dtype.kind == "b":
+        return np.where(r, 1.0, -1.0)
+    r = in_double(r)
+    magnitudes = np.abs(parts_of(r))
+    smallest, largest = magnitudes.min(), magnitudes.max()
+    if smallest == largest == 1:
+        return r
+    if largest * (1 - _SAME_MAGNITUDE) <= smallest and 0 < largest < np.inf:
+        return quantize(r)
+    raise InputError(_why_not_signs(finite("r", r)))
+
+
+def _why_not_signs(r: Array) -> str:
+    parts = parts_of(r)
+    if np.isin(parts, (0, 1)).all() and parts.any():
+        return (
+            "r holds 0 and 1, and either could mean +1: pass signs, such as 2*r - 1 if 1 means "
+            "y >= 0, or logical values (true means y >= 0)"
+        )
+    if parts.shape[-1] == 2 and r.imag.any() and np.allclose(np.abs(r), 1, atol=1e-5):
+        return (
+            "r has modulus 1 but is not signs; it looks like y./abs(y), which is what sign() "
+            "gives for complex y in MATLAB and NumPy. Take the signs of the two parts: "
+            "sign(real(y)) + 1j*sign(imag(y)), or quantize(y)"
+        )
+    magnitudes = np.abs(parts)
+    if not magnitudes.all():
+        zero = first("r", r, (magnitudes == 0).any(axis=-1))
+        return f"r must hold signs, but it has a zero part: {zero}. quantize(y) maps 0 to +1"
+    usual = np.median(magnitudes)
+    odd = (np.abs(magnitudes - usual) > usual * _SAME_MAGNITUDE / 2).any(axis=-1)
+    return (
+        f"r holds amplitudes, not signs of one magnitude: {first('r', r, odd)}. Pass quantize(y), "
+        "or name the quantizer that made r"
+    )

@@ -1,0 +1,110 @@
+"""Plain enumeration and test problems, written without any of the package's code."""
+
+import itertools
+import math
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from scipy.special import log_ndtr, logsumexp
+
+TOPS = {"qpsk": 1, "16qam": 3, "64qam": 7}
+KINDS = (
+    "rayleigh",
+    "real",
+    "faint",
+    "near_far",
+    "twins",
+    "zero_row",
+    "zero_column",
+    "overloaded",
+    "understated",
+    "uneven_noise",
+)
+
+
+@dataclass(frozen=True)
+class Case:
+    H: np.ndarray
+    y: np.ndarray
+    noise_var: object
+    modulation: str = "qpsk"
+    thresholds: tuple = (0.0,)
+    sent: np.ndarray = field(default=None)
+
+    @property
+    def r(self):
+        """The signs of y; tests with other thresholds ask the package's quantizer."""
+        signs = np.where(self.y.real >= 0, 1.0, -1.0)
+        return signs + 1j * np.where(self.y.imag >= 0, 1, -1) if self.is_complex else signs
+
+    @property
+    def is_complex(self):
+        return np.iscomplexobj(self.H)
+
+    def vectors(self):
+        """Every symbol vector."""
+        levels = np.arange(-TOPS[self.modulation], TOPS[self.modulation] + 1, 2.0)
+        points = [a + 1j * b for a in levels for b in levels] if self.is_complex else levels
+        return np.array(list(itertools.product(points, repeat=self.H.shape[1])))
+
+    def log_f(self, x):
+        """log f of each vector on the last axis."""
+        mean, y = np.asarray(x) @ self.H.T, self.y
+        sigma = np.sqrt(np.broadcast_to(self.noise_var, y.shape))
+        if self.is_complex:
+            mean, y, sigma = real_form(mean), real_form(y), np.tile(sigma, 2) / math.sqrt(2)
+        edges = np.array([-np.inf, *self.thresholds, np.inf])
+        cell = (y[:, None] >= edges[1:-1]).sum(axis=1)
+        low, high = (edges[cell] - mean) / sigma, (edges[cell + 1] - mean) / sigma
+        with np.errstate(all="ignore"):
+            log_outside = np.logaddexp(log_ndtr(low), log_ndtr(-high))
+            a, b = np.minimum(low, -high), np.minimum(high, -low)  # mirrored into the lower tail
+            g = -(log_ndtr(b) + np.log1p(-np.exp(log_ndtr(a) - log_ndtr(b))))
+            g = np.where(log_outside < -1, -np.log1p(-np.exp(log_outside)), g)
+            return logsumexp(np.where(log_outside < -40, log_outside, np.log(g)), axis=-1)
+
+    def least_log_f(self):
+        return self.log_f(self.vectors()).min()
+
+
+def real_form(vector):
+    return np.concatenate([vector.real, vector.imag], -1) if np.iscomplexobj(vector) else vector
+
+
+def draw(seed, antennas=8, users=3, snr_db=10.0, kind="rayleigh", modulation="qpsk", bits=1):
+    """A problem of one of the KINDS."""
+    rng = np.random.default_rng(seed)
+    if kind == "overloaded":
+        antennas = max(users // 2, 1)
+    if kind == "real":
+        H = rng.normal(size=(2 * antennas - 1, 2 * users - 1))
+    else:
+        H = rng.normal(size=(antennas, users)) + 1j * rng.normal(size=(antennas, users))
+    if kind == "faint":
+        H *= 1e-6
+    elif kind == "near_far":
+        H *= np.logspace(0, -2, users)
+    elif kind == "twins":
+        H[:, -1] = H[:, 0]
+    elif kind == "zero_row":
+        H[0] = 0
+    elif kind == "zero_column":
+        H[:, 0] = 0
+    return receive(H, rng, snr_db, kind, modulation, bits)
+
+
+def receive(H, rng, snr_db, kind="rayleigh", modulation="qpsk", bits=1):
+    """Send random symbols through H."""
+    levels = np.arange(-TOPS[modulation], TOPS[modulation] + 1, 2.0)
+    parts = 2 if np.iscomplexobj(H) else 1
+    power = parts * np.mean(levels**2) * np.sum(np.abs(H) ** 2) / len(H) or 1.0
+    noise_var = power / 10 ** (snr_db / 10)
+    if kind == "uneven_noise":
+        noise_var = noise_var * rng.uniform(1, 10, len(H))
+    field_of = np.array([1, 1j]) if parts == 2 else np.ones(1)
+    sent = rng.choice(levels, (H.shape[1], parts)) @ field_of
+    y = H @ sent + np.sqrt(noise_var / parts) * (rng.normal(size=(len(H), parts)) @ field_of)
+    half = 2 ** (bits - 1)
+    step = 3 * math.sqrt((power + np.mean(noise_var)) / parts) / (half + 1)
+    case = Case(H, y, noise_var, modulation, tuple(step * np.arange(1 - half, half)), sent)
+    return replace(case, noise_var=noise_var * 1e-5) if kind == "understated" else case

@@ -1,0 +1,65 @@
+"""Helpers that several test files share."""
+
+import math
+import subprocess
+import sys
+import textwrap
+from pathlib import Path
+
+import pytest
+
+import gobmd_cplex as gobmd
+
+ROOT = Path(__file__).parent.parent
+SHARED = ROOT.parent / "shared"
+CPLEX_METHODS = ("gobmd", "gobmd-paper", "incremental")
+EXACT_METHODS = (*CPLEX_METHODS, "exhaustive", "native")
+HEURISTICS = ("zf", "bmmse", "nml", "two-stage-nml", "hotml")
+PROMISE = 1e-6
+
+needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the shared data is not at ../shared")
+
+
+def arguments(case):
+    """A reference case as (H, r) and keywords for the package."""
+    if case.thresholds == (0.0,) and case.modulation == "qpsk":
+        return (case.H, case.r), {"noise_var": case.noise_var}
+    quantizer = gobmd.Quantizer(case.thresholds)
+    keywords = {"noise_var": case.noise_var, "modulation": case.modulation, "quantizer": quantizer}
+    return (case.H, quantizer(case.y)), keywords
+
+
+def solve(case, method="gobmd", **options):
+    given, keywords = arguments(case)
+    return gobmd.detect(*given, method=method, **keywords, **options)
+
+
+def assert_honest(case, found, least):
+    """The result's numbers are true, and it is right if it says so; `least` is log min f."""
+    log_f = case.log_f(found.x)
+    rounding = 1e-9 + 1e-12 * abs(log_f)
+    assert found.log_objective == pytest.approx(log_f, abs=100 * rounding)
+    if found.gap < 1 - 1e-6:
+        assert found.log_objective + math.log1p(-found.gap) <= least + 1e-7 + 100 * rounding
+    if found.status == "optimal":
+        assert log_f <= least + PROMISE + rounding
+        assert found.gap <= PROMISE
+
+
+def assert_optimal(case, found, least=None):
+    assert found.status == "optimal"
+    assert_honest(case, found, case.least_log_f() if least is None else least)
+
+
+def python(code, **options):
+    """Start a fresh interpreter on some code."""
+    options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True, **options}
+    return subprocess.Popen([sys.executable, "-c", textwrap.dedent(code)], **options)
+
+
+def output_of(code, **options):
+    """What a fresh interpreter prints; it must succeed and keep standard error clean."""
+    child = python(code, **options)
+    out, err = child.communicate(timeout=200)
+    assert (child.returncode, err) == (0, "")
+    return out
