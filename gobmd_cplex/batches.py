@@ -1,23 +1,20 @@
 """Detecting many vectors, and scoring another detector's answers."""
 
 import functools
-import time
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arrays import Array
 from .detection import solve_and_judge
 from .likelihood.objective import log_objective
-from .methods import Method, check_repeatable, exact_solver_for, solver_for
+from .mapping import map_batch
+from .methods import Method, Solver, check_repeatable, exact_solver_for, solver_for
 from .problem.answer import OPTIMALITY_GAP, Limits
 from .problem.parsing import Batch, parse_answers, parse_batch
 from .problem.quantizer import Quantizer
+from .problem.real import Problem
 from .results import ARRAY_FIELDS, Audit, Detections
-from .workers import Pace, Workers, progress_bar
-
-_MAX_TASK_BYTES = 2**23
 
 
 def detect_batch(
@@ -108,51 +105,17 @@ def audit(
     )
 
 
-class _Solved(NamedTuple):
-    start: int
-    fields: dict[str, Array]
-    seconds: float
-
-
 def solve_batch(
     batch: Batch, method: Method, limits: Limits, workers: int, progress: bool | None
 ) -> Detections:
-    solver, total = solver_for(method), len(batch)
-    if total > 1:
-        check_repeatable(solver)
-    pool = Workers(functools.partial(_solve_part, method, limits), workers)
-    solver.prepare(batch.problem(0))  # once here, so that the workers find the kernels compiled
-    pace, issued = Pace(_MAX_TASK_BYTES // batch.part(0, 1).H.nbytes), 0
-
-    def next_part() -> tuple[int, Batch] | None:
-        nonlocal issued
-        # Parts shrink towards the end, so that the workers finish together.
-        start, issued = issued, min(issued + min(pace.size, 1 + (total - issued) // 8), total)
-        return (start, batch.part(start, issued)) if start < total else None
-
-    arrays: dict[str, Array] = {}
-    with pool, progress_bar(total, " problems", progress) as bar:
-        for start, fields, seconds in pool.results(next_part):
-            count = len(fields["status"])
-            for name, values in fields.items():
-                if name not in arrays:
-                    arrays[name] = np.empty((total, *values.shape[1:]), values.dtype)
-                arrays[name][start : start + count] = values
-            pace.observe(count, seconds)
-            bar.update(count)
-    shaped = {name: flat.reshape(batch.shape + flat.shape[1:]) for name, flat in arrays.items()}
-    return Detections(method=solver.name, **shaped)
-
-
-def _solve_part(method: Method, limits: Limits, task: tuple[int, Batch]) -> _Solved:
-    start, part = task
     solver = solver_for(method)
-    solver.prepare(part.problem(0))
-    began = time.perf_counter()
-    found = [solve_and_judge(solver, part.problem(k), limits) for k in range(len(part))]
-    dtypes = {"status": "U10", "certificate": object}
-    fields = {
-        name: np.array([getattr(one, name) for one in found], dtypes.get(name))
-        for name in ARRAY_FIELDS
-    }
-    return _Solved(start, fields, time.perf_counter() - began)
+    if len(batch) > 1:
+        check_repeatable(solver)
+    fields = map_batch(functools.partial(_detect_one, limits), method, batch, workers, progress)
+    return Detections(method=solver.name, **fields)
+
+
+def _detect_one(limits: Limits, solver: Solver, problem: Problem) -> dict[str, Any]:
+    found = solve_and_judge(solver, problem, limits)
+    fields = {name: getattr(found, name) for name in ARRAY_FIELDS}
+    return {**fields, "status": np.array(found.status, "U10")}  # room for the longest

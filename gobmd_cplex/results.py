@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, fields
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -86,14 +86,13 @@ class Detections:
     def __len__(self) -> int:
         return len(self.status)
 
-    def __getitem__(self, index: object) -> "Detection | Detections":
-        at = np.arange(self.status.size).reshape(self.shape)[index] if _is_fancy(index) else index
+    def __getitem__(self, index: Any) -> "Detection | Detections":
+        at = index if isinstance(index, tuple) else (index,)
         picked = {}
         for name in ARRAY_FIELDS:
             array = getattr(self, name)
-            if _is_fancy(index):
-                array = array.reshape(-1, *array.shape[len(self.shape) :])
-            picked[name] = array[at]
+            own_axes = (slice(None),) * (array.ndim - len(self.shape))
+            picked[name] = array[at + own_axes]
         if np.ndim(picked["status"]):
             return Detections(method=self.method, **picked)
         plain = {k: v.item() if isinstance(v, np.generic) else v for k, v in picked.items()}
@@ -103,17 +102,10 @@ class Detections:
         return (self[k] for k in range(len(self)))
 
     def __repr__(self) -> str:
-        names, counts = np.unique(self.status, return_counts=True)
-        tally = ", ".join(f"{count} {name}" for name, count in zip(names, counts, strict=True))
-        return f"Detections(shape={self.shape}, method={self.method!r}, {tally})"
+        return f"Detections(shape={self.shape}, method={self.method!r}, {count_of(self.status)})"
 
 
 ARRAY_FIELDS = [field.name for field in fields(Detections) if field.name != "method"]
-
-
-def _is_fancy(index: object) -> bool:
-    """Whether an index could reach past the batch axes into those of `x`."""
-    return not isinstance(index, int | slice)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -154,6 +146,12 @@ class Audit:
             f"Audit({np.count_nonzero(self.is_ml)} of {self.is_ml.size} are ML, "
             f"{np.count_nonzero(self.undecided)} undecided, ml_rate={self.ml_rate:.4g})"
         )
+
+
+def count_of(labels: Array) -> str:
+    """Such as "3 optimal, 1 time_limit"."""
+    names, counts = np.unique(labels, return_counts=True)
+    return ", ".join(f"{count} {name}" for name, count in zip(names, counts, strict=True))
 
 
 def format_exp(log_value: float) -> str:

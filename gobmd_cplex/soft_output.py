@@ -1,6 +1,7 @@
 """Exact max-log likelihood ratios."""
 
 import contextlib
+import functools
 import math
 
 import numpy as np
@@ -10,11 +11,12 @@ from .arrays import Floats
 from .detection import solve_and_judge
 from .errors import GobmdError, InfeasibleError, InputError
 from .likelihood.objective import log_objectives
+from .mapping import map_batch
 from .methods import Method, Native, Solver, check_repeatable, exact_solver_for
 from .problem.answer import Budget, Limits
-from .problem.checks import real_number
+from .problem.checks import numeric, real_number
 from .problem.constellation import stack_parts
-from .problem.parsing import parse_problem
+from .problem.parsing import is_vector, parse_batch, parse_problem
 from .problem.quantizer import Quantizer
 from .problem.real import Problem
 from .relaxation.probing import shrink_to_ceiling
@@ -31,6 +33,8 @@ def llr(
     time_limit: float | None = None,
     modulation: str = "qpsk",
     quantizer: Quantizer | None = None,
+    workers: int = 1,
+    progress: bool | None = None,
 ) -> Floats:
     """For each bit, min f with the bit 0 less min f with the bit 1: max-log ln P(1)/P(0).
 
@@ -41,13 +45,13 @@ def llr(
     method : str, Gobmd or Native
         Any exact method. A bit that the constraints of a `Gobmd` force has an infinite ratio.
     time_limit : float, optional
-        For the whole call.
+        For all the searches of one problem.
 
-    The other arguments are those of `detect`.
+    The other arguments are those of `detect`, or for a batch those of `detect_batch`.
 
     Returns
     -------
-    ndarray, shape (users, bits per symbol)
+    ndarray, shape (..., users, bits per symbol)
         Each minimum is proven to within a factor of 1 + 1e-6.
 
     Raises
@@ -61,16 +65,34 @@ def llr(
     array([[-1.668],
            [ 5.   ]])
     """
-    solver = exact_solver_for("native" if isinstance(method, Native) else method, "llr")
+    method = "native" if isinstance(method, Native) else method  # no use for certificates here
+    solver = exact_solver_for(method, "llr")
     check_repeatable(solver)
     largest = math.inf if clip is None or clip == math.inf else real_number("clip", clip)
     if largest <= 0:
         raise InputError(f"clip must be positive, not {clip!r}")
     limits = Limits.parse(time_limit, None)
-    problem = parse_problem(H, r, noise_var, modulation, unit_energy, quantizer)
-    solver.prepare(problem)
-    search = _CounterSearch(solver, problem, largest, limits)
-    return problem.constellation.by_user(search.ratios())
+    channel, received = numeric("H", H), numeric("r", r)
+    if channel.ndim == 2 and is_vector(received.shape, len(channel)):
+        problem = parse_problem(channel, received, noise_var, modulation, unit_energy, quantizer)
+        solver.prepare(problem)
+        return _ratios(largest, limits, solver, problem)["llr"]
+    batch = parse_batch(channel, received, noise_var, modulation, unit_energy, quantizer)
+    solve_one = functools.partial(_ratios, largest, limits)
+    return map_batch(solve_one, method, batch, workers, progress)["llr"]
+
+
+def _ratios(clip: float, limits: Limits, solver: Solver, problem: Problem) -> dict[str, Floats]:
+    ratios = _CounterSearch(solver, problem, clip, limits).ratios()
+    return {"llr": problem.constellation.by_user(ratios)}
+
+
+@functools.cache
+def _compile_probing() -> None:
+    """Off the clock, as `Solver.prepare` does for the solver's own kernels."""
+    problem = parse_problem([[1.0]], [1.0], 1.0)
+    shrink_to_ceiling(problem, 0.0, Budget(Limits()))
+    log_objectives(problem.rows, problem.upper)
 
 
 class _CounterSearch:
@@ -88,7 +110,7 @@ class _CounterSearch:
         self._all_allowed = options is None or options.constraints is None
         self._probes = solver.name in ("gobmd", "native")  # the others stay independent checks
         if self._probes:
-            shrink_to_ceiling(problem, -math.inf, Budget(limits))  # compiles, off the clock
+            _compile_probing()
         self._budget = Budget(limits)
         self._x, self._log_f = self._minimum(problem, math.inf)
         self._bits = problem.constellation.labels_of(self._x)
@@ -106,18 +128,19 @@ class _CounterSearch:
         open_bits = np.ones(self._bits.shape, bool)
         while open_bits.any():
             highest = np.where(open_bits, self._log_counter, -np.inf).argmax()
-            j, bit = divmod(int(highest), open_bits.shape[1])
+            j, bit = divmod(int(highest), self._labels.shape[1])
             open_bits[j, bit] = False
             for low, high in self._runs(j, bit, lower[j], upper[j]):
                 part = problem.within(lower.copy(), upper.copy())
                 part.lower[j], part.upper[j] = low, high
                 self._search(part, float(self._log_counter[j, bit]))
-                if self._log_counter[j, bit] >= self._log_counter.max(initial=-np.inf, where=open_bits):
+                next_ceiling = self._log_counter.max(initial=-np.inf, where=open_bits)
+                if self._log_counter[j, bit] >= next_ceiling:
                     lower[j] = high + 2 if low == lower[j] else lower[j]
                     upper[j] = low - 2 if high == upper[j] else upper[j]
         excess = np.exp(self._log_counter) * -np.expm1(self._log_f - self._log_counter)
         magnitude = np.where(self._log_counter < self._log_clip, excess, self._clip)
-        return np.clip(magnitude, 0, self._clip) * (2 * self._bits - 1)
+        return np.asarray(np.clip(magnitude, 0, self._clip) * (2 * self._bits - 1))
 
     def _runs(self, j: int, bit: int, low: float, high: float) -> list[tuple[float, float]]:
         """The ranges of levels of x_j, within [low, high], in which the bit is flipped."""

@@ -51,7 +51,7 @@ class Workers(Generic[Task, Result]):
                 future.cancel()
 
     def results(self, next_task: Callable[[], Task | None]) -> Iterator[Result]:
-        """Results as they finish. `next_task` is asked again after each, so it may depend on them."""
+        """Results as they finish. `next_task` is asked after each, so it may depend on them."""
         while True:
             # Only a caller with a task of its own hands others out: a lone task starts no process.
             own = next_task() if self._is_local else None
@@ -61,7 +61,9 @@ class Workers(Generic[Task, Result]):
                 yield self._function(own)
             elif not self._pending:
                 return
-            done, _ = futures.wait(self._pending, 0.2 if own is None else 0, futures.FIRST_COMPLETED)
+            done, _ = futures.wait(
+                self._pending, 0.2 if own is None else 0, futures.FIRST_COMPLETED
+            )
             for future in done:
                 self._pending.remove(future)
                 yield future.result()

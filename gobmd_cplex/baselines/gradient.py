@@ -12,7 +12,7 @@ from ..problem.real import Problem, Rows
 
 
 def normalised(problem: Problem) -> tuple[Floats, Floats]:
-    """Gᵀ = (diag(r) H)ᵀ and each row's σ, scaled together so that complex entries have variance 1."""
+    """Gᵀ = (diag(r) H)ᵀ and each row's σ, scaled together to complex entries of variance 1."""
     sigma = 1 / np.abs(problem.gain)
     signed = problem.rows.columns * sigma
     scale = math.sqrt(2 * np.vdot(signed, signed) / signed.size) or 1.0

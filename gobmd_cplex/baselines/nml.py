@@ -31,7 +31,9 @@ def two_stage_nml(problem: Problem) -> Floats:
     choices = [[nearest] for nearest in distance.argmin(axis=1).tolist()]
     count = 1
     # Closest calls first, so that the cap drops the least likely.
-    for user, symbol in sorted(np.argwhere(ratio < _REACH).tolist(), key=lambda at: ratio[tuple(at)]):
+    for user, symbol in sorted(
+        np.argwhere(ratio < _REACH).tolist(), key=lambda at: ratio[tuple(at)]
+    ):
         grown = count // len(choices[user]) * (len(choices[user]) + 1)
         if symbol not in choices[user] and grown <= _MAX_CANDIDATES:
             choices[user].append(symbol)

@@ -1,7 +1,9 @@
 """The certificate and its file."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -10,56 +12,82 @@ from ..errors import InputError
 from ..files.atomic import replacing
 from ..files.reading import open_arrays
 
-FORMAT, VERSION = "gobmd-certificate", 1
+VERSION = 1
 MAX_ENTRIES = 2**25  # leaves times K, at 10 bytes each
+_TABLES = ("lower", "upper", "points")
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Certificate:
     """Boxes that partition the search space, each with a point whose tangent closes it.
 
-    All three arrays are leaves by K, in odd integer levels with real parts first, and the leaves
-    are in depth-first order. Nothing here is trusted: `verify` recomputes every bound.
+    Nothing here is trusted: `verify` recomputes every bound.
+
+    Attributes
+    ----------
+    x : ndarray, shape (K,)
+        The answer that it was made for, as odd integer levels with the real parts first.
+    lower, upper, points : ndarray, shape (leaves, K)
+        The corners of each box and its point, in the same units and in depth-first order.
     """
 
+    x: Array
     lower: Array
     upper: Array
     points: Array
 
-    def __len__(self) -> int:
-        return len(self.points)
-
     def __repr__(self) -> str:
-        return f"Certificate({len(self)} leaves)"
+        return f"Certificate({len(self.points)} leaves)"
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one `.npz` file, under exactly this name."""
-        with replacing(path) as draft, draft.open("wb") as file:
-            np.savez_compressed(
-                file,
-                format=FORMAT,
-                version=VERSION,
-                lower=self.lower,
-                upper=self.upper,
-                points=self.points,
-            )
+        save_certificates(path, [self])
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Certificate":
         """Read a file that `save` wrote."""
-        with open_arrays(path, suffix=".npz") as file:
-            shapes = {name: entry.shape for name, entry in file.entries.items()}
-            if shapes.get("format") != () or str(file.read_any("format")) != FORMAT:
-                raise InputError(f"{path} is not a certificate: it holds {sorted(shapes)}")
-            missing = {"version", "lower", "upper", "points"} - set(shapes)
-            if missing:
-                raise InputError(f"the certificate {path} is incomplete: it lacks {sorted(missing)}")
-            version = file.read("version").tolist()
-            if version != VERSION:
-                raise InputError(
-                    f"{path} has certificate format {version}, and this release reads format "
-                    f"{VERSION}; upgrade gobmd_cplex"
-                )
-            if any(entry.size > MAX_ENTRIES for entry in file.entries.values()):
-                raise InputError(f"{path} is past the limit of {MAX_ENTRIES} entries (leaves x K)")
-            return cls(file.read("lower"), file.read("upper"), file.read("points"))
+        first, *others = load_certificates(path)
+        if others:
+            raise InputError(f"{path} holds the certificates of a batch; use `gobmd verify` on it")
+        return first
+
+
+def save_certificates(path: str | os.PathLike[str], certificates: Sequence[Certificate]) -> None:
+    """Write the certificates of a batch, end to end."""
+    _check_entries(path, sum(one.points.size for one in certificates))
+    tables: dict[str, Any] = {
+        name: np.concatenate([getattr(one, name) for one in certificates]) for name in _TABLES
+    }
+    with replacing(path) as draft, draft.open("wb") as file:
+        np.savez_compressed(
+            file,
+            certificate_version=VERSION,
+            x=[one.x for one in certificates],
+            leaf_counts=[len(one.points) for one in certificates],
+            **tables,
+        )
+
+
+def load_certificates(path: str | os.PathLike[str]) -> list[Certificate]:
+    with open_arrays(path, suffix=".npz") as file:
+        if "certificate_version" not in file.entries:
+            raise InputError(f"{path} is not a certificate: it holds {file.listing()}")
+        _check_entries(path, max(entry.size for entry in file.entries.values()))
+        if (version := file.read("certificate_version").tolist()) != VERSION:
+            raise InputError(
+                f"{path} has certificate format {version}, and this release reads format "
+                f"{VERSION}; upgrade gobmd_cplex"
+            )
+        names = ("x", "leaf_counts", *_TABLES)
+        if missing := [name for name in names if name not in file.entries]:
+            raise InputError(f"the certificate {path} is incomplete: it lacks {missing}")
+        x, counts, *tables = map(file.read, names)
+    if x.ndim != 2 or counts.shape != (len(x),) or counts.dtype.kind not in "iu":
+        raise InputError(f"the certificate {path} is damaged: x and leaf_counts do not agree")
+    pieces = [np.split(np.atleast_1d(table), np.cumsum(counts)[:-1]) for table in tables]
+    return [Certificate(*fields) for fields in zip(x, *pieces, strict=True)]
+
+
+def _check_entries(path: object, entries: int) -> None:
+    if entries > MAX_ENTRIES:
+        raise InputError(f"{path} is past the limit of {MAX_ENTRIES} entries (leaves times K)")

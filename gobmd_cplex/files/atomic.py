@@ -28,7 +28,7 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
     draft = target.with_name(f".gobmd-{secrets.token_hex(6)}{Path(path).suffix}")
     try:
         yield draft
-        os.replace(draft, target)
+        draft.replace(target)
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror or error}") from error
     finally:

@@ -41,21 +41,22 @@ class ArrayFile:
     _unpack: Callable[[str], Array]
 
     def read(self, name: str) -> Array:
-        """A numeric variable."""
+        self.check(name)
+        with _reporting_damage(self.path):
+            return self._unpack(name)
+
+    def check(self, name: str) -> None:
+        """Refuse a variable that is not numbers, or is too large, without unpacking it."""
         entry = self.entries[name]
         if not entry.is_numeric:
             raise InputError(f"{name} in {self.path} is not a full numeric array ({entry.kind})")
-        return self.read_any(name)
-
-    def read_any(self, name: str) -> Array:
-        entry = self.entries[name]
+        if entry.size == 0:
+            raise InputError(f"{name} in {self.path} is empty")
         if entry.size * entry.item_bytes > MAX_BYTES:
             raise InputError(
                 f"{name} in {self.path} has shape {entry.shape}, past the limit of "
                 f"{MAX_BYTES >> 30} GiB for one unpacked array; split the file"
             )
-        with _reporting_damage(self.path):
-            return self._unpack(name)
 
     def listing(self) -> str:
         """The variables, for a message."""
@@ -148,7 +149,7 @@ def _open_mat(path: Path, stream: BinaryIO, stack: contextlib.ExitStack) -> Arra
 
 
 def _open_hdf5(path: Path, stream: BinaryIO, stack: contextlib.ExitStack) -> ArrayFile:
-    """MATLAB's v7.3 layout: axes reversed, complex numbers as records, the class in an attribute."""
+    """MATLAB's v7.3 layout: axes reversed, complex numbers as records, a class attribute."""
     import h5py
 
     file = stack.enter_context(h5py.File(stream, "r"))
@@ -179,4 +180,6 @@ def _hdf5_entry(item: Any, h5py: Any) -> Entry:
         return Entry((), "stored in another file", False)
     shape = (0, 0) if item.attrs.get("MATLAB_empty") else item.shape[::-1]
     is_real = item.dtype.kind in "biuf"
-    return Entry(shape, kind, kind in _MATLAB_NUMBERS, max(item.dtype.itemsize, 8 if is_real else 16))
+    return Entry(
+        shape, kind, kind in _MATLAB_NUMBERS, max(item.dtype.itemsize, 8 if is_real else 16)
+    )

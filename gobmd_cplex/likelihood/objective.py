@@ -118,5 +118,3 @@ def _rounding_error(rows: Rows, x: Floats, terms: Terms) -> tuple[float, float]:
 def log_objective_and_error(rows: Rows, x: Floats) -> tuple[float, float]:
     """log f(x), and how far the rounding of the margins may have moved it."""
     return _rounding_error(rows, x, new_terms(len(rows.offset)))
-
-

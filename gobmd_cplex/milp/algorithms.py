@@ -71,7 +71,8 @@ def solve_tuned(options: Gobmd, problem: Problem, budget: Budget, log_ceiling: f
 
 def _matters(cuts: Cuts) -> Flags:
     """Which seed cuts are worth a row: those that are neither flat nor steep."""
-    return (np.abs(cuts.slopes).sum(axis=1) > 1e-3 * REFERENCE) & (cuts.steepness() < 2 * STEEP)
+    is_flat = np.abs(cuts.slopes).sum(axis=1) < 1e-3 * REFERENCE
+    return np.asarray(~is_flat & (cuts.steepness() < 2 * STEEP))
 
 
 def _doubt(problem: Problem, centre: Floats) -> Floats:

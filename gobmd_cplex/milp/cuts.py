@@ -73,7 +73,8 @@ class Tangents:
         terms = new_terms(len(margin))
         np.clip(margin, self._least_margin, rows.width - self._least_margin, out=terms.margin)
         log_sum, scaled_sum = sum_terms(rows, terms)
-        in_units = math.exp(log_sum - self.log_unit) / scaled_sum
+        # The cap matters only where log f has lost all its digits, and only weakens the cuts.
+        in_units = math.exp(min(log_sum - self.log_unit, 100)) / scaled_sum
         height = (terms.value + terms.slope * (margin - terms.margin)) * in_units
         slopes = rows.columns.T * (2 * in_units * terms.slope)[:, np.newaxis]
         slopes[:, self.problem.lower == self.problem.upper] = 0

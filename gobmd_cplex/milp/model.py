@@ -20,11 +20,12 @@ from .runtime import load_cplex, read_columns, run
 # CPLEX loses a node whose candidate is rejected by less than its feasibility tolerance.
 REJECTION_MARGIN = 10
 
+_OPTIMAL = 101
 _STOPS: dict[int, Stop] = {105: "node_limit", 106: "node_limit"}
 _STOPS |= dict.fromkeys((107, 108, 131, 132), "time_limit")
 # Optimal, aborted, or out of solutions or memory. "Infeasible" is absent on purpose: the model
 # always holds the incumbent, so that status means numerical trouble.
-_ENDS_WITH_BOUND = {101, 102, 104, 111, 112, 113, 114, 115, *_STOPS}
+_ENDS_WITH_BOUND = {_OPTIMAL, 102, 104, 111, 112, 113, 114, 115, *_STOPS}
 
 
 def add_symbols(model: Any, problem: Problem) -> list[Any]:
@@ -180,6 +181,9 @@ class Milp:
             bound = solution.MIP.get_best_objective()
         except load_cplex().exceptions.CplexSolverError:  # stopped before the first LP
             return -math.inf
+        gaps = [self._parameters[f"mip.tolerances.{gap}"] for gap in ("mipgap", "absmipgap")]
+        if solution.get_status() == _OPTIMAL and not any(gaps):
+            bound = solution.get_objective_value()  # after a restart, the "best bound" is stale
         if not (self._bound_is_valid and 0 < bound < 1e20):
             return -math.inf
         return math.log(bound) + self.tangents.log_unit

@@ -1,11 +1,14 @@
 """The options of the CPLEX methods."""
 
+import math
 import numbers
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TextIO
+
+import numpy as np
 
 from ..errors import InputError
 
@@ -59,8 +62,12 @@ class Gobmd:
 def _plain(item: tuple[object, object]) -> tuple[str, object]:
     """A parameter in Python's own types, which are all that cplex takes."""
     name, value = item
+    value = value.item() if isinstance(value, np.generic) else value
     if not isinstance(name, str) or not isinstance(value, str | numbers.Real):
         raise InputError(f"parameters must map names to numbers or text, not {name!r} to {value!r}")
-    if isinstance(value, numbers.Real):
-        value = int(value) if abs(value) < 2**63 and value == int(value) else float(value)
+    if not isinstance(value, str):
+        is_whole = isinstance(value, numbers.Integral) or (
+            float(value).is_integer() and abs(float(value)) < 2**63
+        )
+        value = math.trunc(value) if is_whole else float(value)
     return name.removeprefix("parameters."), value

@@ -4,7 +4,7 @@ import warnings
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Array, Floats
 from ..certificate.format import MAX_ENTRIES, Certificate
 from ..problem.answer import SLICE, Answer, Budget
 from ..problem.real import Problem
@@ -40,7 +40,7 @@ def solve_native(certify: bool, problem: Problem, budget: Budget, log_ceiling: f
     log_bound = cutoff_of(best)
     if size:
         return Answer(best.x, min(log_bound, stack.numbers[:size, LOG_BOUND].min()), stop, nodes)
-    certificate = None if leaves is None else leaves.certificate()
+    certificate = None if leaves is None else leaves.certificate(best.x)
     return Answer(best.x, log_bound, nodes=nodes, certificate=certificate)
 
 
@@ -48,7 +48,7 @@ class _Leaves:
     """The closed boxes so far, until they outgrow a certificate."""
 
     def __init__(self) -> None:
-        self._parts: list[Certificate] = []
+        self._parts: list[tuple[Array, Array, Floats]] = []
         self._entries = 0
 
     def extend(self, leaves: Floats) -> None:
@@ -57,15 +57,10 @@ class _Leaves:
             self._parts.clear()
         else:
             lower, upper = leaves[:, LOWER].astype(np.int8), leaves[:, UPPER].astype(np.int8)
-            self._parts.append(Certificate(lower, upper, leaves[:, POINT].copy()))
+            self._parts.append((lower, upper, leaves[:, POINT].copy()))
 
-    def certificate(self) -> Certificate | None:
+    def certificate(self, x: Floats) -> Certificate | None:
         if not self._parts:
-            message = f"no certificate is attached: it needs over {MAX_ENTRIES} entries (leaves x K)"
-            warnings.warn(message, stacklevel=5)
+            warnings.warn(f"no certificate: it needs over {MAX_ENTRIES} entries", stacklevel=5)
             return None
-        return Certificate(
-            np.concatenate([part.lower for part in self._parts]),
-            np.concatenate([part.upper for part in self._parts]),
-            np.concatenate([part.points for part in self._parts]),
-        )
+        return Certificate(x.astype(np.int8), *map(np.concatenate, zip(*self._parts, strict=True)))

@@ -53,7 +53,7 @@ def search(
     """
     state = work.state[0]
     state["effort"] = 0
-    nodes = written = np.int64(0)
+    nodes = written = size - size  # not a literal 0, for which Numba would compile callees twice
     while size > 0 and state["effort"] < max_effort:
         is_root = best.log_u[0] == math.inf
         if (nodes >= max_nodes and not is_root) or 0 < len(leaves) <= written + len(best.x):

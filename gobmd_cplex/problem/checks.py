@@ -55,14 +55,14 @@ def first(name: str, array: Array, where: Flags) -> str:
     return f"{name}{subscript} is {array[index]:.6g}"
 
 
-def variances(given: object) -> Floats:
+def variances(given: object, name: str = "noise_var") -> Floats:
     """`noise_var` as an array of positive numbers."""
     if isinstance(given, float) and 0 < given < math.inf:
         return np.array(given)
-    array = finite("noise_var", given)
+    array = finite(name, given)
     wrong = (array.real <= 0) | (array.imag != 0)
     if wrong.any():
-        raise InputError(f"noise_var must be real and positive: {first('noise_var', array, wrong)}")
+        raise InputError(f"{name} must be real and positive: {first(name, array, wrong)}")
     return array.real
 
 

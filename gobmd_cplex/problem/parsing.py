@@ -83,9 +83,9 @@ def check_problem(
         hint = "; detect_batch takes batches" if channel.ndim > 2 else ""
         raise InputError(f"H must be antennas by users, but its shape is {channel.shape}{hint}")
     antennas = len(channel)
-    if not _is_vector(received, antennas):
-        raise InputError(shapes_disagree(channel.shape, received.shape))
-    if noise.size > 1 and not _is_vector(noise, antennas):
+    if not is_vector(received.shape, antennas):
+        raise InputError(shapes_disagree(channel.shape, received.shape, *channel.shape))
+    if noise.size > 1 and not is_vector(noise.shape, antennas):
         raise InputError(
             f"noise_var has shape {noise.shape}; give one number, or one for each of the "
             f"{antennas} antennas"
@@ -110,7 +110,7 @@ def parse_batch(
     received = as_vectors(given, antennas, channel.ndim - 2)
     shape = None if received is None else common_shape(channel.shape[:-2], received.shape[:-1])
     if received is None or shape is None:
-        raise InputError(shapes_disagree(channel.shape, given.shape))
+        raise InputError(shapes_disagree(channel.shape, given.shape, *channel.shape[-2:]))
     noise = _along_r(variances(noise_var), shape, antennas)
     batch = _checked(channel, received, noise, modulation, unit_energy, quantizer)
     return batch.widened(np.broadcast_shapes(shape, noise.shape[:-1]))
@@ -147,21 +147,22 @@ def common_shape(*shapes: Shape) -> Shape | None:
         return None
 
 
-def shapes_disagree(channel: Shape, received: Shape) -> str:
+def shapes_disagree(channel: Shape, received: Shape, antennas: int, users: int) -> str:
     """The message for an H and an r that do not belong together."""
     message = (
         f"the shapes disagree: H has shape {channel} and r has shape {received}, but H is "
         "antennas by users and r has one entry for each antenna"
     )
-    if channel[-2] in received:
-        return f"{message}; detect_batch takes batches, with the batch axes first"
-    if channel[-1] in received:
+    if antennas in received:
+        return f"{message}; for a batch (detect_batch), the other axes must agree too"
+    if users in received:
         return f"{message}; the transpose of H would fit"
     return message
 
 
-def _is_vector(array: Array, length: int) -> bool:
-    return array.size == length and (length == 1 or length in array.shape)
+def is_vector(shape: Shape, length: int) -> bool:
+    """Whether this is the shape of one flat, row or column vector."""
+    return math.prod(shape) == length and (length == 1 or length in shape)
 
 
 def _along_r(noise: Floats, shape: Shape, antennas: int) -> Floats:
@@ -219,7 +220,8 @@ def _check_range(H: Array, noise: Floats, quantizer: Quantizer) -> None:
     largest = np.maximum(np.abs(finite("H", H)).max(axis=-1), reach)
     wrong = largest >= _MAX_AMPLITUDE * np.sqrt(noise)
     if wrong.any():
+        where = first("noise_var", np.broadcast_to(noise, wrong.shape), wrong)
         raise InputError(
             f"noise_var is too small for double precision: H or a threshold exceeds "
-            f"{_MAX_AMPLITUDE:g} σ where {first('noise_var', np.broadcast_to(noise, wrong.shape), wrong)}"
+            f"{_MAX_AMPLITUDE:g} σ where {where}"
         )

@@ -16,6 +16,7 @@ from .newton import newton_step
 from .workspace import Workspace
 
 _TERM_ERROR = 2e-14  # bounds the relative error of a term's value, its slope, and their sums
+_MARGIN_ERROR = 1e-15  # likewise for a margin, relative to the sum of its parts
 
 # An old Hessian serves while it cuts the gap to this share in a step, and log f stays this near.
 _GOOD_STEP, _NEARBY = 0.25, 0.3
@@ -64,14 +65,21 @@ def _linearise(rows: Rows, work: Workspace, lower: Floats, upper: Floats, y: Flo
     """Take the tangent of f at y; returns the log of its minimum over the box."""
     state, slopes = work.state[0], work.terms.slope
     log_f, scaled_f = evaluate(rows, y, work.terms)
-    _set_gradient(rows.columns, slopes, 1 / scaled_f, work.free[: state["free_count"]], work.gradient)
-    share, span = 1.0, 0.0
+    _set_gradient(
+        rows.columns, slopes, 1 / scaled_f, work.free[: state["free_count"]], work.gradient
+    )
+    share, span, reach = 1.0, 0.0, 0.0
+    for j in range(len(y)):
+        reach += work.column_size[j] * abs(y[j])
     for a in range(state["free_count"]):
         j = work.free[a]
         share += work.gradient[j] * ((lower[j] if work.gradient[j] > 0 else upper[j]) - y[j])
         span += work.column_size[j] * (upper[j] - lower[j])
     if span > 0:
-        share -= _TERM_ERROR * (1 + span * absolute_total(slopes) / scaled_f)
+        # The slopes' own errors, and how far rounding the margins could tilt them.
+        tilt = _TERM_ERROR * absolute_total(slopes)
+        tilt += _MARGIN_ERROR * reach * absolute_total(work.terms.curvature)
+        share -= _TERM_ERROR + span * tilt / scaled_f
     state["log_f"], state["scaled_f"], state["share"] = log_f, scaled_f, share
     state["effort"] += 2 * len(slopes) * (len(y) + 32) + 2000
     return log_f + math.log(share) if share > 0 else -math.inf

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats
-from ..compiled import pasted, inner, kernel
+from ..compiled import inner, kernel, pasted
 from ..likelihood.objective import Terms, evaluate, sum_terms
 from ..likelihood.vectors import copy, dot
 from ..problem.real import Rows
@@ -25,7 +25,11 @@ class Incumbent(NamedTuple):
 def new_incumbent(rows: Rows, log_ceiling: float = math.inf) -> Incumbent:
     n_symbols, n_rows = rows.columns.shape
     return Incumbent(
-        np.empty(n_symbols), np.array([math.inf]), log_ceiling, np.empty(n_symbols), np.empty(n_rows)
+        np.empty(n_symbols),
+        np.array([math.inf]),
+        log_ceiling,
+        np.empty(n_symbols),
+        np.empty(n_rows),
     )
 
 

@@ -31,7 +31,9 @@ class Prober:
         n_symbols = problem.n_symbols
         self._rows, self._best, self._improves = problem.rows, best, improves
         self._work = new_workspace(problem.rows)
-        self._scratch = _Scratch(np.empty(n_symbols), np.empty(n_symbols), np.empty(n_symbols, bool))
+        self._scratch = _Scratch(
+            np.empty(n_symbols), np.empty(n_symbols), np.empty(n_symbols, bool)
+        )
         self.point = np.zeros(n_symbols)  # near the minimum of f over the last box
 
     def shrink(self, lower: Floats, upper: Floats, budget: Budget | None = None) -> float:

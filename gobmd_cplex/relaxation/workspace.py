@@ -64,7 +64,7 @@ def new_workspace(rows: Rows) -> Workspace:
 @kernel
 def _measure_columns(columns: Floats, sizes: Floats) -> None:
     for j in range(len(columns)):
-        bits = 0  # magnitudes order as their bit patterns do, and an integer max vectorises
+        bits = np.int64(0)  # magnitudes order as their bits do, and an integer max vectorises
         for i in range(columns.shape[1]):
-            bits = max(bits, np.float64(abs(columns[j, i])).view(np.int64))
+            bits = np.maximum(bits, np.float64(abs(columns[j, i])).view(np.int64))
         sizes[j] = np.int64(bits).view(np.float64)

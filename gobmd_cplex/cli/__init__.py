@@ -1,0 +1,1 @@
+"""The `gobmd` command: arguments, files and printing."""

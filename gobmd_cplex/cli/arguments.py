@@ -1,0 +1,141 @@
+"""The command line's grammar."""
+
+import argparse
+import math
+import re
+from collections.abc import Sequence
+from typing import NoReturn
+
+from .. import __version__
+
+_METHODS = (
+    "exact: gobmd (the default, on CPLEX), gobmd-paper, incremental, exhaustive, native; "
+    "approximate: zf, bmmse, nml, two-stage-nml, hotml"
+)
+_NUMBER_LISTS = ("--snr", "--thresholds")
+_MAX_POINTS = 10_000
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"gobmd: error: {message} (see {self.prog} --help)\n")
+
+
+def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
+    parser = _Parser(
+        prog="gobmd",
+        description="Exact maximum-likelihood MIMO detection from quantized samples.",
+        epilog="Exit status: 0 done, 1 a check or proof fell short, 2 bad input, 130 interrupted.",
+    )
+    parser.add_argument("--version", action="version", version=f"gobmd {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+
+    def command(name: str, purpose: str) -> argparse.ArgumentParser:
+        return commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
+
+    command("demo", "Solve one problem of the paper's size on CPLEX.")
+
+    detect = command("detect", "Find the ML vector of each problem in a file.")
+    _add_problem_file(detect)
+    _add_solving(detect)
+    detect.add_argument("--certificate", metavar="FILE", help="save proofs to a .npz (native)")
+    detect.add_argument("--llr", action="store_true", help="add exact max-log ln P(1)/P(0) of bits")
+    detect.add_argument("--clip", type=float, help="the largest magnitude of --llr; much faster")
+
+    audit = command("audit", "Score the answers in a file (x_hat) against ML.")
+    _add_problem_file(audit, with_answers=True)
+    _add_solving(audit)
+
+    verify = command("verify", "Check that a certificate proves x_hat, or else its own answer.")
+    _add_problem_file(verify, with_answers=True)
+    verify.add_argument("certificate", metavar="CERTIFICATE", help="from detect --certificate")
+
+    _add_simulation(command("simulate", "Measure bit error rates over SNR."))
+    return parser.parse_args(_attach_numbers(argv))
+
+
+def _add_problem_file(parser: argparse.ArgumentParser, with_answers: bool = False) -> None:
+    add = parser.add_argument
+    add("file", metavar="FILE", help="a .mat or .npz file with H, r and noise_var")
+    add("--noise-var", type=float, metavar="V", help="E|v|^2 at one antenna, instead of the file's")
+    add("--h-name", metavar="NAME", help="the variable that holds the channel")
+    add("--r-name", metavar="NAME", help="the variable that holds the received samples")
+    add("--noise-name", metavar="NAME", help="the variable that holds the noise variance")
+    if with_answers:
+        add("--x-name", metavar="NAME", help="the variable that holds the answers")
+    _add_signal(parser)
+    add("--json", action="store_true", help="print one JSON object for each problem")
+
+
+def _add_signal(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--modulation", default="qpsk", help="qpsk (the default), 16qam or 64qam")
+    add("--unit-energy", action="store_true", help="symbols have unit mean energy")
+    add("--thresholds", type=_numbers, metavar="LIST", help="the ADC's thresholds, as in -1,0,1")
+    add("--adc-bits", type=int, metavar="B", help="a uniform ADC of B bits")
+    add("--adc-step", type=float, metavar="D", help="its step (simulate can choose one)")
+
+
+def _add_solving(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--method", help=_METHODS)
+    _add_effort(parser)
+    parser.add_argument("--out", metavar="FILE", help="write all results to .mat, .npz or .csv")
+
+
+def _add_effort(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--time-limit", type=float, metavar="SECONDS", help="for each problem")
+    add("--node-limit", type=int, metavar="NODES", help="for each problem")
+    add("--workers", type=int, default=1, metavar="N", help="local processes (default 1)")
+
+
+def _add_simulation(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--antennas", type=int, required=True)
+    add("--users", type=int, required=True)
+    add("--snr", type=_numbers, required=True, help="dB, as first:step:last or a list: -5:5:20,30")
+    add("--methods", default="gobmd", metavar="A,B", help=f"{_METHODS}; or module:function")
+    add("--trials", type=float, default=1000, metavar="N", help="for each SNR (default 1000)")
+    add("--target-errors", type=int, metavar="N", help="end a point at N vector errors by all")
+    add("--seed", type=int, default=0)
+    add("--channel", default="rayleigh", metavar="FILE", help="draw from H in a .mat or .npz")
+    add("--correlation", type=float, default=0.0, metavar="RHO", help="of neighbouring antennas")
+    add("--power-control", action="store_true", help="give every user the same received power")
+    _add_signal(parser)
+    _add_effort(parser)
+    add("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
+    add("--store", metavar="FILE", help="keep finished trials here, and resume from them")
+    add("--plot", metavar="FILE", help="draw the curves to .png, .pdf or .svg")
+    add(
+        "--out", metavar="FILE", action="append", default=[], help="write .csv or .json; repeatable"
+    )
+
+
+def _attach_numbers(argv: Sequence[str]) -> list[str]:
+    """Turn `--snr -5 0` into `--snr=-5,0`, since argparse takes `-5:5:20` for a flag."""
+    joined: list[str] = []
+    for word in argv:
+        flag, has_value, _ = joined[-1].partition("=") if joined else ("", "", "")
+        if flag in _NUMBER_LISTS and re.fullmatch(r"[-+]?\.?\d[-+\d.:,e]*", word):
+            joined[-1] += f",{word}" if has_value else f"={word}"
+        else:
+            joined.append(word)
+    return joined
+
+
+def _numbers(text: str) -> list[float]:
+    """Numbers and MATLAB ranges (first:last or first:step:last), separated by commas."""
+    values: list[float] = []
+    for item in filter(None, re.split(r"[,\s]+", text)):
+        try:
+            ends = [float(part) for part in item.split(":")]
+            first, step, last = ends if len(ends) > 2 else (ends[0], 1.0, ends[-1])
+            count = math.floor((last - first) / step + 1e-9) + 1
+        except (ValueError, ArithmeticError):
+            message = f"{item!r} is neither a number nor a range such as 0:5:20"
+            raise argparse.ArgumentTypeError(message) from None
+        if not 0 < count <= _MAX_POINTS:
+            message = f"{item!r} must give between 1 and {_MAX_POINTS} values, as first:step:last"
+            raise argparse.ArgumentTypeError(message)
+        values += [first + k * step for k in range(count)]
+    return values

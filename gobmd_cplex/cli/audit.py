@@ -1,0 +1,54 @@
+"""gobmd audit"""
+
+from argparse import Namespace
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+
+from ..files.tables import Row
+from .output import RESULT_SUFFIXES, Results, check_outputs, symbols_text
+from .problem_file import load_problems
+
+
+def run(options: Namespace) -> bool:
+    check_outputs([options.file], (options.out, RESULT_SUFFIXES))
+    problems = load_problems(options, answers="needed")
+
+    from .. import audit  # Numba loads only once the file is known to be good
+
+    scored = audit(
+        problems.batch.H,
+        problems.batch.r,
+        np.asarray(problems.answers),
+        noise_var=problems.batch.noise_var,
+        method=options.method or "gobmd",
+        time_limit=options.time_limit,
+        node_limit=options.node_limit,
+        workers=options.workers,
+        **problems.keywords,
+    )
+    arrays = {field.name: np.asarray(getattr(scored, field.name)) for field in fields(scored)}
+    results = Results(problems.batch.shape, arrays)
+    if options.out:
+        results.save(options.out, problems.layout)
+    summary = (
+        f"{scored.is_ml.sum()} of {scored.is_ml.size} answers are ML, "
+        f"{scored.undecided.sum()} undecided"
+    )
+    if not scored.undecided.all():
+        summary += (
+            f"; ML rate {scored.ml_rate:.2%}, mean excess {np.nanmean(scored.excess):.4g} nats"
+        )
+    results.show(options.json, _columns, summary)
+    return bool(scored.is_ml.all())
+
+
+def _columns(record: dict[str, Any]) -> Row:
+    return {
+        "problem": record["problem"],
+        "verdict": "undecided" if record["undecided"] else "ML" if record["is_ml"] else "not ML",
+        "f(x) - min f": f"{record['excess']:.4g}",
+        "log ratio": f"{record['log_ratio']:.4g}",
+        "x_ml": symbols_text(record["x_ml"]),
+    }

@@ -1,0 +1,40 @@
+"""gobmd demo"""
+
+from argparse import Namespace
+
+import numpy as np
+
+from .. import detect, neg_log_likelihood, random_problem
+from ..files.tables import aligned
+from .main import note
+
+_ANTENNAS, _USERS, _SNR_DB, _SEED = 64, 16, 0, 1
+
+
+def run(options: Namespace) -> bool:
+    print(
+        f"One-bit ML detection: {_ANTENNAS} antennas, {_USERS} QPSK users "
+        f"(N={2 * _ANTENNAS}, K={2 * _USERS}) at {_SNR_DB} dB\n",
+        flush=True,
+    )
+    note("the first run compiles the kernels, which takes up to 20 s")
+    H, r, noise_var, sent = random_problem(_ANTENNAS, _USERS, _SNR_DB, _SEED)
+    found = detect(H, r, noise_var=noise_var)
+    zero_forcing = detect(H, r, noise_var=noise_var, method="zf")
+    rows = [
+        {
+            "": name,
+            "signs of each user's two parts": " ".join(
+                "+-"[int(v.real < 0)] + "+-"[int(v.imag < 0)] for v in x
+            ),
+            "f(x)": f"{neg_log_likelihood(H, r, x, noise_var=noise_var):.4f}",
+            "bit errors": np.sum(x.real != sent.real) + np.sum(x.imag != sent.imag),
+        }
+        for name, x in (("sent", sent), ("GOBMD (ML)", found.x), ("ZF", zero_forcing.x))
+    ]
+    print(aligned(rows))
+    print(f"\nstatus       {found.status}, among 2^{2 * _USERS} vectors")
+    print(f"lower bound  {found.lower_bound:.4f} (gap {found.gap:.1e})")
+    print(f"CPLEX        {found.nodes} nodes, {found.cuts} cuts")
+    print(f"time         {1e3 * found.seconds:.0f} ms")
+    return found.status == "optimal"

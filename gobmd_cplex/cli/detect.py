@@ -1,0 +1,70 @@
+"""gobmd detect"""
+
+from argparse import Namespace
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..files.tables import Row
+from .main import note
+from .output import RESULT_SUFFIXES, Results, check_outputs, symbols_text
+from .problem_file import load_problems
+
+
+def run(options: Namespace) -> bool:
+    check_outputs([options.file], (options.out, RESULT_SUFFIXES), (options.certificate, [".npz"]))
+    if options.certificate and (options.method or "native").lower() != "native":
+        raise InputError(f"--certificate needs --method native, not {options.method}")
+    if options.clip is not None and not options.llr:
+        raise InputError("--clip goes with --llr")
+    problems = load_problems(options)
+
+    # Numba loads only once the file is known to be good.
+    from .. import Native, detect_batch, llr
+    from ..certificate.format import save_certificates
+    from ..results import ARRAY_FIELDS, count_of, format_exp
+
+    batch = problems.batch
+    keywords = {
+        **problems.keywords,
+        "noise_var": batch.noise_var,
+        "method": Native(certificate=True) if options.certificate else options.method or "gobmd",
+        "time_limit": options.time_limit,
+        "workers": options.workers,
+    }
+    if options.certificate and not options.method:
+        note("certificates come from the native method, so that is what runs")
+    soft = {}
+    if options.llr:
+        ratios = llr(batch.H, batch.r, clip=options.clip, **keywords)
+        soft["llr"] = ratios.reshape(batch.shape + ratios.shape[-2:])
+    found = detect_batch(batch.H, batch.r, node_limit=options.node_limit, **keywords)
+    fields = {name: getattr(found, name) for name in ARRAY_FIELDS if name != "certificate"}
+    results = Results(batch.shape, {**fields, **soft, "method": np.full(batch.shape, found.method)})
+    if options.out:
+        results.save(options.out, problems.layout)
+    holds = bool(np.isin(found.status, ("optimal", "heuristic")).all())
+    if options.certificate:
+        certificates = found.certificate.ravel().tolist()
+        holds = None not in certificates
+        if holds:
+            save_certificates(options.certificate, certificates)
+        else:
+            note(f"{options.certificate} is not written: not every problem has a proof")
+
+    def columns(record: dict[str, Any]) -> Row:
+        shown = {"llr": symbols_text(record["llr"].ravel())} if options.llr else {}
+        return {
+            "problem": record["problem"],
+            "status": record["status"],
+            "f(x)": format_exp(record["log_objective"]),
+            "gap": f"{record['gap']:.1e}",
+            "nodes": record["nodes"],
+            "ms": f"{1e3 * record['seconds']:.2f}",
+            "x": symbols_text(record["x"]),
+            **shown,
+        }
+
+    results.show(options.json, columns, f"{found.method}: {count_of(found.status)}")
+    return holds

@@ -1,0 +1,39 @@
+"""The entry point. It imports nothing heavy until a command has been chosen."""
+
+import importlib
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+
+from ..errors import GobmdError
+from .arguments import parse_arguments
+
+DONE, FELL_SHORT, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    options = parse_arguments(sys.argv[1:] if argv is None else argv)
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: note(str(message))
+            command = importlib.import_module(f"{__package__}.{options.command}")
+            holds = command.run(options)
+            sys.stdout.flush()
+    except KeyboardInterrupt:
+        note("interrupted")
+        return INTERRUPTED
+    except BrokenPipeError:  # the reader has seen enough; keep the final flush quiet too
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return DONE
+    except GobmdError as error:
+        note(f"error: {error}")
+        return BAD_INPUT
+    except Exception as error:  # from the system, or from the user's own detector
+        note(f"error: {type(error).__name__}: {error}")
+        return BAD_INPUT
+    return DONE if holds else FELL_SHORT
+
+
+def note(message: str) -> None:
+    print(f"gobmd: {message}", file=sys.stderr)

@@ -1,0 +1,123 @@
+"""Results for each problem: as a table, as JSON lines, and in files."""
+
+import itertools
+import json
+import math
+import os
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError
+from ..files.atomic import check_writable, replacing
+from ..files.tables import Row, aligned, write_csv
+from ..problem.parsing import Shape
+from .layout import Layout
+
+VERSION = 1  # of result files and JSON lines
+RESULT_SUFFIXES = (".mat", ".npz", ".csv")
+_TABLE_ROWS = 20
+
+
+def check_outputs(inputs: Sequence[str | None], *outputs: tuple[str | None, Sequence[str]]) -> None:
+    """Refuse, before any work, outputs of an unknown type or that would replace another file."""
+    taken = [path for path in inputs if path is not None]
+    for path, suffixes in outputs:
+        if path is None:
+            continue
+        if any(_is_same(path, other) for other in taken):
+            raise InputError(
+                f"{path} is already an input or output of this run; choose another name"
+            )
+        if suffixes and Path(path).suffix.lower() not in suffixes:
+            raise InputError(f"cannot write {path}: its name must end in {' or '.join(suffixes)}")
+        check_writable(path)
+        taken.append(path)
+
+
+def _is_same(one: str, other: str) -> bool:
+    try:
+        return Path(one).samefile(other)
+    except OSError:
+        return os.path.realpath(one) == os.path.realpath(other)
+
+
+@dataclass(frozen=True)
+class Results:
+    """Named arrays with the batch axes first."""
+
+    shape: Shape
+    fields: Mapping[str, Array]
+
+    def records(self) -> Iterator[dict[str, Any]]:
+        for number, at in enumerate(np.ndindex(self.shape)):
+            yield {"problem": number, **{name: array[at] for name, array in self.fields.items()}}
+
+    def show(self, as_json: bool, columns: Callable[[dict[str, Any]], Row], summary: str) -> None:
+        """Print every record as JSON, or the first few through `columns` and then the summary."""
+        if as_json:
+            for record in self.records():
+                plain = {name: _for_json(np.asarray(value)) for name, value in record.items()}
+                print(json.dumps({**plain, "format_version": VERSION}))
+            return
+        print(aligned(map(columns, itertools.islice(self.records(), _TABLE_ROWS))))
+        if (hidden := math.prod(self.shape) - _TABLE_ROWS) > 0:
+            print(f"... and {hidden} more; --out and --json give them all")
+        print(summary)
+
+    def save(self, path: str, layout: Layout) -> None:
+        suffix = Path(path).suffix.lower()
+        if suffix == ".csv":
+            write_csv(path, map(_for_csv, self.records()))
+            return
+        arrays: dict[str, Any] = {
+            name: layout.restored(array, len(self.shape)) for name, array in self.fields.items()
+        }
+        arrays["format_version"] = np.array(VERSION)
+        with replacing(path) as draft, draft.open("wb") as file:
+            if suffix == ".npz":
+                np.savez(file, **arrays)
+            else:
+                import scipy.io
+
+                # A char matrix would pad its rows with blanks, so many texts go in a cell array.
+                cells = {
+                    k: v.astype(object) for k, v in arrays.items() if v.dtype.kind == "U" and v.ndim
+                }
+                scipy.io.savemat(
+                    file, arrays | cells, oned_as="row" if layout.batches_last else "column"
+                )
+
+
+def symbols_text(x: Array, most: int = 8) -> str:
+    """The first few symbols of a vector."""
+    words = [
+        f"{v.real:+.3g}{v.imag:+.3g}j" if np.iscomplexobj(x) else f"{v:+.3g}" for v in x[:most]
+    ]
+    return " ".join(words + ["..."] * (len(x) > most))
+
+
+def _for_json(value: Array) -> object:
+    if value.dtype.kind == "c":
+        value = np.stack([value.real, value.imag], axis=-1)
+    if value.dtype.kind == "f" and not np.isfinite(value).all():
+        value = np.where(np.isfinite(value), value.astype(object), np.array(None))
+    return value.tolist()
+
+
+def _for_csv(record: dict[str, Any]) -> Row:
+    """One cell for each number: x_0_re, x_0_im, bits_0_0 and so on."""
+    cells: dict[str, object] = {}
+    for name, value in record.items():
+        array = np.asarray(value)
+        for at, entry in zip(np.ndindex(array.shape), array.ravel().tolist(), strict=True):
+            key = "_".join([name, *map(str, at)])
+            if isinstance(entry, complex):
+                cells[f"{key}_re"], cells[f"{key}_im"] = entry.real, entry.imag
+            else:
+                cells[key] = entry
+    return {**cells, "format_version": VERSION}

@@ -1,0 +1,91 @@
+"""gobmd simulate"""
+
+import contextlib
+import functools
+import importlib
+import sys
+from argparse import Namespace
+from collections.abc import Iterator
+from concurrent.futures import Executor
+from pathlib import Path
+from typing import Any
+
+from .. import simulate
+from ..errors import InputError
+from .main import note
+from .output import check_outputs
+from .problem_file import quantizer_from
+
+
+def run(options: Namespace) -> bool:
+    exports = [(path, (".csv", ".json")) for path in options.out]
+    check_outputs([options.channel], (options.store, ()), (options.plot, ()), *exports)
+    if options.plot:
+        from ..study.plots import check_plot_path
+
+        check_plot_path(options.plot)
+    names = [name.strip() for name in options.methods.split(",") if name.strip()]
+    methods = {name: _user_function(name) if ":" in name else name for name in names}
+    follows_power = options.adc_step is None and options.thresholds is None
+    with _executor(options.scheduler) as executor:
+        study = simulate(
+            antennas=options.antennas,
+            users=options.users,
+            snr_db=options.snr,
+            methods=methods,
+            trials=options.trials,
+            seed=options.seed,
+            workers=options.workers,
+            executor=executor,
+            store=options.store,
+            target_errors=options.target_errors,
+            channel=options.channel,
+            correlation=options.correlation,
+            power_control=options.power_control,
+            modulation=options.modulation,
+            unit_energy=options.unit_energy,
+            quantizer=None if follows_power else quantizer_from(options),
+            adc_bits=options.adc_bits if follows_power else None,
+            time_limit=options.time_limit,
+            node_limit=options.node_limit,
+        )
+    try:  # the table is printed even if a file cannot be written, and the other way round
+        for path in options.out:
+            (study.to_csv if path.lower().endswith(".csv") else study.to_json)(path)
+        if options.plot:
+            study.plot(options.plot)
+    finally:
+        print(study)
+    unproven = sum(int(counts.sum()) for counts in study.unproven.values())
+    if unproven:
+        note(f"{unproven} solves are unproven, so their rows are not the ML detector's")
+    return not unproven
+
+
+def _user_function(name: str) -> Any:
+    module, _, attribute = name.partition(":")
+    sys.path.insert(0, str(Path.cwd()))  # as `python -m` does; local workers inherit it
+    try:
+        function = functools.reduce(getattr, attribute.split("."), importlib.import_module(module))
+    except Exception as error:
+        raise InputError(f"cannot load {name}: {type(error).__name__}: {error}") from error
+    if not callable(function):
+        raise InputError(f"{name} is not a function f(H, r, noise_var) -> x")
+    return function
+
+
+@contextlib.contextmanager
+def _executor(address: str | None) -> Iterator[Executor | None]:
+    if address is None:
+        yield None
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError('--scheduler needs Dask: pip install "dask[distributed]"') from None
+    try:
+        client = Client(address, timeout=10)
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from error
+    with client:
+        yield client.get_executor(pure=False)

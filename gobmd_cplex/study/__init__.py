@@ -1,0 +1,1 @@
+"""Monte Carlo studies: channels, sweeps, the store, and plots."""

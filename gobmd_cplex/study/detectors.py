@@ -1,0 +1,82 @@
+"""The methods of a study: their labels, and how a store tells one from another."""
+
+import functools
+import hashlib
+import inspect
+import numbers
+from collections.abc import Callable, Iterable, Mapping
+
+from numpy.typing import ArrayLike
+
+from ..arrays import Array
+from ..errors import InputError
+from ..methods import Method, check_repeatable, solver_for
+
+UserDetector = Callable[[Array, Array, float], ArrayLike]
+Detector = Method | UserDetector
+
+
+def labelled(methods: object) -> dict[str, Detector]:
+    """The `methods` keyword as a mapping from labels."""
+    if isinstance(methods, Mapping):
+        pairs = list(methods.items())
+    else:
+        is_list = isinstance(methods, Iterable) and not isinstance(methods, str)
+        listed = list(methods) if is_list else [methods]  # type: ignore[call-overload]
+        pairs = [(_name(m) if callable(m) else solver_for(m).name, m) for m in listed]
+    if not pairs:
+        raise InputError("methods is empty; name at least one")
+    labels = [label for label, _ in pairs]
+    for label, method in pairs:
+        if not isinstance(label, str) or not label:
+            raise InputError(f"a method's label must be text, not {label!r}")
+        if labels.count(label) > 1:
+            raise InputError(f"two methods are called {label!r}; map labels to methods instead")
+        if not callable(method):
+            check_repeatable(solver_for(method))
+    return dict(pairs)
+
+
+def defines_ml(method: Detector) -> bool:
+    """Whether an optimal answer of this method is the ML vector; under constraints it is not."""
+    if callable(method):
+        return False
+    solver = solver_for(method)
+    return solver.is_exact and not (solver.cplex_options and solver.cplex_options.constraints)
+
+
+def identity(method: Detector) -> str:
+    """Text that changes when the method's answers may."""
+    if callable(method):
+        return _function_identity(method)
+    solver = solver_for(method)
+    text, options = solver.name, solver.cplex_options
+    if options and options.parameters:
+        text += f" with {sorted(options.parameters.items())}"
+    if options and options.constraints:
+        text += f" under {_function_identity(options.constraints)}"
+    return text
+
+
+def _name(function: object) -> str:
+    inner = getattr(function, "func", function)
+    return str(getattr(inner, "__name__", type(inner).__name__))
+
+
+def _function_identity(function: Callable[..., object]) -> str:
+    """A function's name, a hash of its source where there is one, and the numbers bound to it."""
+    if isinstance(function, functools.partial):
+        bound = [*function.args, *(v for pair in sorted(function.keywords.items()) for v in pair)]
+        return f"{_function_identity(function.func)} with {_plain(bound)}"
+    try:
+        source = inspect.getsource(function if inspect.isroutine(function) else type(function))
+    except (OSError, TypeError):
+        code = getattr(function, "__code__", None)
+        source = repr((code.co_code, code.co_names, _plain(code.co_consts))) if code else ""
+    defaults = _plain(getattr(function, "__defaults__", None) or ())
+    digest = hashlib.sha256(f"{source.strip()}{defaults}".encode()).hexdigest()[:12]
+    return f"function {_name(function)} {digest}"
+
+
+def _plain(values: Iterable[object]) -> list[str]:
+    return [str(value) for value in values if isinstance(value, str | numbers.Number)]

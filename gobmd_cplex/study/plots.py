@@ -1,0 +1,76 @@
+"""BER curves. Figures are made without pyplot, so no window or global state is involved."""
+
+import itertools
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.backend_bases import FigureCanvasBase
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from ..errors import InputError
+from ..files.atomic import check_writable, replacing
+
+if TYPE_CHECKING:
+    from .summary import Study
+
+# Okabe and Ito's palette, with a marker each, for colour-blind readers and grey print.
+_COLOURS = ("#000000", "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+_MARKERS = "osD^Ph"
+
+
+def check_plot_path(path: str | os.PathLike[str]) -> None:
+    if Path(path).suffix[1:].lower() not in FigureCanvasBase.get_supported_filetypes():
+        raise InputError(f"cannot plot to {path}: name an image type, such as .png, .pdf or .svg")
+    check_writable(path)
+
+
+def plot_ber(study: "Study", path: str | os.PathLike[str] | None, ax: Axes | None) -> Axes:
+    if path is not None:
+        check_plot_path(path)
+    if ax is None:
+        ax = Figure(figsize=(5.6, 4.2), layout="constrained").add_subplot()
+    styles = zip(study.methods, itertools.cycle(_COLOURS), itertools.cycle(_MARKERS))
+    legend: list[tuple[Any, str]] = [_curve(ax, study, *style) for style in styles]
+    if any((errors == 0).any() for errors in study.bit_errors.values()):
+        legend.append(
+            (Line2D([], [], color="grey", marker="v", ls=""), "no errors: 95% upper bound")
+        )
+    ax.set(yscale="log", xlabel="SNR (dB)", ylabel="Bit error rate")
+    ax.grid(which="major", alpha=0.4)
+    ax.grid(which="minor", axis="y", alpha=0.15)
+    ax.legend([handle for handle, _ in legend], [text for _, text in legend], fontsize="small")
+    if path is not None:
+        figure: Any = ax.figure
+        with replacing(path) as draft:
+            figure.figure.savefig(draft, dpi=200)
+    return ax
+
+
+def _curve(ax: Axes, study: "Study", label: str, colour: str, marker: str) -> tuple[Any, str]:
+    """Draw one method; returns its entry in the legend."""
+    order = np.argsort(study.snr_db)
+    snr, ber = study.snr_db[order], study.ber[label][order]
+    low, high = study.ber_low[label][order], study.ber_high[label][order]
+    seen, unproven = ber > 0, study.unproven[label][order]
+    handle = ax.errorbar(
+        snr,
+        np.where(seen, ber, np.nan),
+        [ber - low, high - ber],
+        color=colour,
+        marker=marker,
+        markersize=5,
+        markerfacecolor="none",
+        linewidth=1.1,
+        elinewidth=0.7,
+        capsize=2,
+    )
+    ax.plot(snr[~seen], high[~seen], color=colour, marker="v", linestyle="")
+    text = label.replace("$", r"\$")  # a label is text, never mathematics
+    if unproven.any():
+        ax.plot(snr[unproven > 0], np.where(seen, ber, high)[unproven > 0], "x", ms=11, c=colour)
+        text += f" (×: {unproven.sum()} solves unproven)"
+    return handle, text

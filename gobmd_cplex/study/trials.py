@@ -1,0 +1,91 @@
+"""Running the methods on a range of trials; this is what a worker does."""
+
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array, Flags, Floats
+from ..detection import solve_and_judge
+from ..errors import InputError
+from ..likelihood.objective import log_objective
+from ..methods import Solver, solver_for
+from ..problem.parsing import Batch, parse_answers
+from ..problem.real import Problem
+from .detectors import Detector, UserDetector
+from .scenario import Scenario
+
+OUTCOME = np.dtype(
+    [
+        ("status", "U10"),  # empty until the trial has run
+        ("bit_errors", "i8"),
+        ("log_objective", "f8"),
+        ("seconds", "f8"),
+        ("nodes", "i8"),
+        ("cuts", "i8"),
+    ]
+)
+
+
+@dataclass
+class Chunk:
+    """Consecutive trials at one SNR."""
+
+    snr_db: float
+    start: int
+    outcomes: Array  # trials by methods, of OUTCOME
+    fresh: Flags  # the outcomes that no store held
+    seconds: float = 0.0
+
+
+def run_chunk(scenario: Scenario, methods: Mapping[str, Detector], chunk: Chunk) -> Chunk:
+    """A copy of the chunk with its missing outcomes filled in."""
+    solvers = prepare_solvers(scenario, methods, chunk.snr_db)
+    began, outcomes, row = time.perf_counter(), chunk.outcomes.copy(), 0
+    constellation = scenario.constellation
+    for batch, sent in scenario.trials(chunk.snr_db, chunk.start, chunk.start + len(outcomes)):
+        for k, sent_bits in enumerate(constellation.bits(sent)):
+            problem = batch.problem(k)
+            for column, (label, method) in enumerate(methods.items()):
+                if not chunk.fresh[row, column]:
+                    continue
+                if callable(method):
+                    x, seconds = _ask(label, method, batch, k)
+                    errors = np.count_nonzero(constellation.bits(x) != sent_bits)
+                    outcome = ("heuristic", errors, log_objective(problem.rows, x), seconds, 0, 0)
+                else:
+                    found = solve_and_judge(solvers[label], problem, scenario.limits)
+                    errors = np.count_nonzero(found.bits != sent_bits)
+                    costs = found.seconds, found.nodes, found.cuts
+                    outcome = (found.status, errors, found.log_objective, *costs)
+                outcomes[row, column] = outcome
+            row += 1
+    return Chunk(chunk.snr_db, chunk.start, outcomes, chunk.fresh, time.perf_counter() - began)
+
+
+def prepare_solvers(
+    scenario: Scenario, methods: Mapping[str, Detector], snr_db: float
+) -> dict[str, Solver]:
+    """The package's own methods, compiled, and known to accept the scenario."""
+    problem: Problem = next(scenario.trials(snr_db, 0, 1))[0].problem(0)
+    solvers = {label: solver_for(m) for label, m in methods.items() if not callable(m)}
+    for solver in solvers.values():
+        solver.prepare(problem)
+    return solvers
+
+
+def _ask(label: str, detector: UserDetector, batch: Batch, k: int) -> tuple[Floats, float]:
+    """The levels that the user's function decides on, and its time. It gets copies."""
+    H, r, noise_var = batch.H[k].copy(), batch.r[k].copy(), float(batch.noise_var[k])
+    began = time.perf_counter()
+    x = detector(H, r, noise_var)
+    seconds = time.perf_counter() - began
+    one = Batch(batch.H[k], batch.r[k], batch.noise_var[k], batch.constellation, batch.quantizer)
+    try:
+        answered, levels = parse_answers(one, x)
+        if len(answered) != 1:
+            raise InputError(f"x has shape {np.shape(x)}, which is several vectors")
+    except InputError as error:
+        raise InputError(f"the method {label!r} did not return a symbol vector: {error}") from None
+    return levels.ravel(), seconds
