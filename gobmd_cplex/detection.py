@@ -10,7 +10,7 @@ from .arrays import Floats
 from .errors import InfeasibleError, InputError
 from .likelihood.objective import log_objective_and_error, log_objectives
 from .methods import Method, Solver, solver_for
-from .problem.answer import OPTIMALITY_GAP, Budget, Limits, closes_gap
+from .problem.answer import OPTIMALITY_GAP, Answer, Budget, Limits, closes_gap
 from .problem.checks import finite
 from .problem.constellation import stack_parts
 from .problem.parsing import as_vectors, parse_problem
@@ -85,12 +85,10 @@ def solve_and_judge(
     answer = solver.solve(problem, budget, log_ceiling)
     log_f, rounding = log_objective_and_error(problem.rows, answer.x)
     log_bound = min(answer.log_bound, log_f)
-    # Past about 90 dB, rounding moves log f by more than the promise allows.
-    if rounding > OPTIMALITY_GAP / 4 and not (
-        closes_gap(log_bound, log_f)
-        and _stands_alone(solver, problem, budget, answer.x, log_f + 8 * rounding + 1)
-    ):
-        log_bound -= 4 * rounding
+    if rounding > OPTIMALITY_GAP / 4:  # past about 90 dB, only a clear winner can be proven
+        log_clear = log_f + 8 * rounding + 1
+        is_clear = solver.is_exact and _stands_alone(solver, problem, budget, answer, log_clear)
+        log_bound = log_f if is_clear else log_bound - 4 * rounding
     status: Status = answer.stop or "unproven"
     if not solver.is_exact:
         status = "heuristic"
@@ -114,11 +112,12 @@ def solve_and_judge(
 
 
 def _stands_alone(
-    solver: Solver, problem: Problem, budget: Budget, x: Floats, log_ceiling: float
+    solver: Solver, problem: Problem, budget: Budget, answer: Answer, log_ceiling: float
 ) -> bool:
     """Whether every other vector is proven to lie above the ceiling."""
-    if solver.cplex_options is not None and solver.cplex_options.export is not None:
-        return False  # further solves would write over the file
+    if answer.stop or (solver.cplex_options and solver.cplex_options.export is not None):
+        return False  # further solves would pass the limit, or write over the file
+    x = answer.x
     for j in range(len(x)):  # the vectors that first differ from x at j, below it and above it
         for low, high in ((problem.lower[j], x[j] - 2), (x[j] + 2, problem.upper[j])):
             if low <= high:

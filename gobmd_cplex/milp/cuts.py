@@ -58,6 +58,11 @@ class Tangents:
         self.log_unit = log_reference - math.log(REFERENCE)  # log of the f that w = 1 stands for
         self._least_margin = _margin_of(log_reference + math.log(2))
 
+    @property
+    def may_be_steep(self) -> bool:
+        """Whether one symbol can change a term by many times U, as from about 30 dB."""
+        return bool(np.abs(self.problem.rows.columns).max() * max(self._least_margin, 1) > 25)
+
     def to_u(self, x: Floats) -> Floats:
         return (x + self.problem.constellation.top) / 2
 

@@ -13,7 +13,7 @@ from ..problem.answer import Budget, Stop
 from ..problem.real import Problem
 from .cuts import TOO_STEEP, Cuts, Tangents
 from .options import Constraints, Gobmd
-from .parameters import EXACT, Parameters, apply_parameters, keeps_bound_valid
+from .parameters import CAUTIOUS, EXACT, Parameters, apply_parameters, keeps_bound_valid
 from .progress import Progress
 from .runtime import load_cplex, read_columns, run
 
@@ -93,7 +93,8 @@ class Milp:
         self.tangents, self.progress = tangents, progress
         self.lazy_cuts: list[Cuts] = []  # those that only the callback has handed to CPLEX
         self._options = options
-        self._parameters = {**EXACT, **tuning, **options.parameters}
+        caution = CAUTIOUS if tangents.may_be_steep else {}
+        self._parameters = {**EXACT, **caution, **tuning, **options.parameters}
         self._bound_is_valid = keeps_bound_valid(options.parameters)
         self._seeds: list[Cuts] = []
         u = add_symbols(model, problem)

@@ -20,13 +20,18 @@ EXACT: Parameters = {
     "simplex.tolerances.optimality": 1e-9,
 }
 
-# The callback's bound does the pruning, so CPLEX's extras only cost time.
-LEAN: Parameters = {
+# On steep rows, CPLEX's own reductions and cuts have been seen to remove the optimum.
+CAUTIOUS: Parameters = {
     "preprocessing.presolve": 0,
-    "mip.strategy.heuristicfreq": -1,
     "mip.strategy.probe": -1,
-    "mip.strategy.variableselect": 4,
     "mip.limits.cutpasses": -1,
+}
+
+# Where the callback's bound does the pruning, CPLEX's extras only cost time.
+LEAN: Parameters = {
+    **CAUTIOUS,
+    "mip.strategy.heuristicfreq": -1,
+    "mip.strategy.variableselect": 4,
 }
 
 # Past these values CPLEX's "best bound" may exceed the optimum. Gaps and limits are not here,
@@ -75,7 +80,7 @@ def _check_parameter(name: str, value: object) -> None:
         known = dict(_leaves(model.cplex.parameters))
         if name not in known:
             same_leaf = [full for full in known if full.split(".")[-1] == name.split(".")[-1]]
-            hint = suggestion(name, known) if not same_leaf else f" Did you mean {same_leaf[0]!r}?"
+            hint = suggestion(name, same_leaf or known, cutoff=0 if same_leaf else 0.6)
             raise InputError(f"CPLEX has no parameter {name!r}.{hint}")
         parameter = known[name]
         kind = parameter.type()

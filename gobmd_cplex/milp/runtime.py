@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats
-from ..errors import CplexMissingError, LicenseError
+from ..errors import CplexMissingError, GobmdError, LicenseError
 
 COMMUNITY_LIMIT = 1000  # variables, and rows
-_SIZE_LIMIT_ERROR = 1016
+_SIZE_LIMIT_ERROR, _NODE_FAILED_ERROR = 1016, 3019
 _creating = threading.Lock()  # docplex sets up shared state while it creates a model
 
 
@@ -101,10 +101,13 @@ def run(engine: Any) -> None:
         engine.remove_aborter()
         aborter.end()
     error = solver.error
-    if isinstance(error, cplex.exceptions.CplexSolverError) and _SIZE_LIMIT_ERROR in error.args:
+    if not isinstance(error, cplex.exceptions.CplexSolverError):
+        if error is not None:
+            raise error
+    elif _SIZE_LIMIT_ERROR in error.args:
         raise _too_large(engine.variables.get_num(), engine.linear_constraints.get_num()) from None
-    if error is not None:
-        raise error
+    elif _NODE_FAILED_ERROR not in error.args:  # that one shows in the status, as no proof
+        raise GobmdError(f"CPLEX could not solve the model: {error}") from error
 
 
 def read_columns(getter: Callable[[int, int], Any], count: int) -> Floats:

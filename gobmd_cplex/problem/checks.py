@@ -91,7 +91,7 @@ def real_number(name: str, given: object) -> float:
     return float(given)
 
 
-def suggestion(given: object, known: Iterable[str]) -> str:
+def suggestion(given: object, known: Iterable[str], cutoff: float = 0.6) -> str:
     """A question that offers the known names nearest to a misspelt one, or nothing."""
-    nearest = difflib.get_close_matches(str(given).lower(), list(known), n=3)
+    nearest = difflib.get_close_matches(str(given).lower(), list(known), n=3, cutoff=cutoff)
     return f" Did you mean {' or '.join(map(repr, nearest))}?" if nearest else ""

@@ -25,7 +25,7 @@ class Incumbent(NamedTuple):
 def new_incumbent(rows: Rows, log_ceiling: float = math.inf) -> Incumbent:
     n_symbols, n_rows = rows.columns.shape
     return Incumbent(
-        np.empty(n_symbols),
+        np.full(n_symbols, math.nan),
         np.array([math.inf]),
         log_ceiling,
         np.empty(n_symbols),

@@ -79,7 +79,7 @@ def _probe(
             log_bound = max(log_bound, relax(rows, work, lower, upper, y, cutoff_of(best), predict))
             log_f, predict = state["log_f"], True
             copy(work.gradient, scratch.gradient)
-            if improves and log_bound < cutoff_of(best):
+            if improves and log_bound < best.log_u[0]:
                 offer_rounding(rows, work.terms, best, lower, upper, y)
             if log_bound >= cutoff_of(best):
                 return cutoff_of(best), True

@@ -1,0 +1,150 @@
+"""One contract for every exact method: "optimal" is reached, and is true."""
+
+import itertools
+
+import numpy as np
+import pytest
+import scipy.io
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from reference import KINDS, Case, draw, receive
+from support import (
+    EXACT_METHODS,
+    PROMISE,
+    SHARED,
+    assert_honest,
+    assert_optimal,
+    needs_shared,
+    solve,
+)
+
+import gobmd_cplex as gobmd
+
+seeded = settings(max_examples=60, derandomize=True, deadline=None, database=None)
+seeds = st.integers(0, 2**32)
+every_method = pytest.mark.parametrize("method", EXACT_METHODS)
+
+
+@every_method
+@pytest.mark.parametrize("kind", KINDS)
+def test_each_kind_of_channel_across_the_range(method, kind):
+    for snr_db in (-20, 0, 20, 40, 60):
+        case = draw(snr_db + 100, antennas=7, users=4, snr_db=snr_db, kind=kind)
+        assert_optimal(case, solve(case, method))
+
+
+@every_method
+@seeded
+@given(seeds, st.integers(1, 12), st.integers(1, 6), st.floats(-20, 60), st.sampled_from(KINDS))
+def test_one_bit_qpsk_against_enumeration(method, seed, antennas, users, snr_db, kind):
+    # Understating the noise adds 50 dB; the test above takes that to its end.
+    case = draw(seed, antennas, users, min(snr_db, 30) if kind == "understated" else snr_db, kind)
+    assert_optimal(case, solve(case, method))
+
+
+@every_method
+@pytest.mark.parametrize(("modulation", "users"), [("qpsk", 4), ("16qam", 3), ("64qam", 2)])
+def test_each_resolution_and_modulation(method, modulation, users):
+    kinds = itertools.cycle(kind for kind in KINDS if kind != "understated")
+    for seed, (bits, snr_db) in enumerate(itertools.product((1, 2, 3, 4), (-10, 10, 30, 50))):
+        case = draw(seed, 6, users, snr_db, next(kinds), modulation, bits)
+        assert_optimal(case, solve(case, method))
+
+
+@every_method
+@pytest.mark.parametrize("thresholds", [(0.7,), (-2.0, 0.1, 0.1 + 1e-7, 3.0), (-1e9, 0.0, 1e9)])
+def test_uneven_thresholds(method, thresholds):
+    for seed in range(3):
+        drawn = draw(seed, snr_db=15)
+        drawn.y[0] = 0.1 + 5e-8 + 0.1j  # inside the narrow cell
+        case = Case(drawn.H, drawn.y, drawn.noise_var, thresholds=thresholds)
+        assert_optimal(case, solve(case, method))
+
+
+@every_method
+@pytest.mark.parametrize("snr_db", [-100, 80, 100, 140, 400])
+def test_beyond_the_range_is_right_or_unproven(method, snr_db):
+    for seed, kind in enumerate(KINDS):
+        case = draw(seed, antennas=5, snr_db=snr_db, kind=kind)
+        found = solve(case, method)
+        assert found.status in ("optimal", "unproven")
+        assert_honest(case, found, case.least_log_f())
+
+
+@every_method
+def test_a_tie_that_rounding_could_decide_is_unproven(method):
+    found = gobmd.detect([[1.0, 1e-17]], [1], noise_var=1e-14, method=method)
+    assert found.status == "unproven"
+
+
+@every_method
+def test_a_channel_of_zeros(method):
+    found = gobmd.detect(np.zeros((3, 4)), [1, -1, 1], noise_var=1, method=method)
+    assert (found.status, found.objective) == ("optimal", pytest.approx(3 * np.log(2)))
+
+
+@pytest.mark.parametrize("method", ["gobmd", "native"])
+def test_many_silent_users_do_not_multiply_the_search(method):
+    case = draw(0, antennas=8, users=3, snr_db=60)
+    H = np.hstack([case.H, np.zeros((8, 20))])
+    found = gobmd.detect(H, case.r, noise_var=case.noise_var, method=method, node_limit=5000)
+    assert found.status == "optimal"
+    assert found.log_objective == pytest.approx(case.least_log_f(), abs=PROMISE)
+
+
+@pytest.mark.parametrize(
+    ("antennas", "users", "snr_db", "modulation", "bits"),
+    [
+        (64, 16, -5, "qpsk", 1),
+        (64, 16, 0, "qpsk", 1),
+        (64, 16, 20, "qpsk", 1),
+        (64, 16, 60, "qpsk", 1),
+        (96, 24, 0, "qpsk", 1),
+        (48, 8, 15, "16qam", 2),
+        (32, 6, 25, "64qam", 3),
+    ],
+)
+def test_the_engines_agree_past_enumeration(antennas, users, snr_db, modulation, bits):
+    for seed in range(4):
+        case = draw(seed, antennas, users, snr_db, "rayleigh", modulation, bits)
+        ours, theirs = solve(case, "native"), solve(case, "gobmd")
+        assert_optimal(case, ours, least=case.log_f(theirs.x))
+        assert_optimal(case, theirs, least=case.log_f(ours.x))
+        assert ours.log_objective <= case.log_f(case.sent) + PROMISE
+
+
+def test_the_curvature_bound_saves_nodes_and_changes_no_answer():
+    nodes = np.zeros(2)
+    for seed, kind in enumerate(["rayleigh", "real", "twins", "zero_column", "uneven_noise"] * 3):
+        case = draw(seed, antennas=100, users=26, snr_db=-1, kind=kind)
+        curved, plain = solve(case, "native"), solve(case, gobmd.Native(certificate=True))
+        assert_optimal(case, curved, least=case.log_f(plain.x))
+        nodes += curved.nodes, plain.nodes
+    assert nodes[0] < 0.8 * nodes[1]
+
+
+@needs_shared
+@every_method
+def test_known_optima(method):
+    most_users = {"gobmd": 99, "native": 99}.get(method, 6)
+    with np.load(SHARED / "cases" / "known_optima.npz") as known:
+        names = {key.split("/")[0] for key in known}
+        assert len(names) == 32
+        for name in sorted(names):
+            H, r, noise_var, least = (
+                known[f"{name}/{key}"] for key in ("H", "r", "noise_var", "log_objective")
+            )
+            if H.shape[1] <= most_users + (H.dtype.kind != "c"):
+                assert_optimal(Case(H, r, noise_var), solve(Case(H, r, noise_var), method), least)
+
+
+@needs_shared
+@every_method
+def test_measured_and_ray_traced_channels(method):
+    rng = np.random.default_rng(0)
+    for path in sorted((SHARED / "channels").glob("*.mat")):
+        pool = scipy.io.loadmat(path)["H"]
+        for snr_db in (-10, 10, 30, 60):
+            H = pool[..., rng.integers(pool.shape[2])] if pool.ndim == 3 else pool
+            case = receive(H[:, rng.choice(H.shape[1], 4, replace=False)], rng, snr_db)
+            assert_optimal(case, solve(case, method))

@@ -1,0 +1,84 @@
+"""The paper's statements, on its full MILP at a tiny size."""
+
+import numpy as np
+import pytest
+from docplex.mp.model import Model
+from reference import draw, real_form
+from scipy.stats import norm
+from support import solve
+
+import gobmd_cplex as gobmd
+from gobmd_cplex.milp.cuts import Tangents
+from gobmd_cplex.problem.parsing import parse_problem
+
+
+def tangent(case, i, point):
+    """g_i and its gradient, from the paper's formulas."""
+    a = case.r[i] * case.H[i] / np.sqrt(case.noise_var)
+    return -norm.logcdf(a @ point), -norm.pdf(a @ point) / norm.cdf(a @ point) * a
+
+
+def solve_milp(case, subset):
+    """The paper's relaxed MILP on the cuts (i, x̂) of a subset of C; returns x and w."""
+    with np.printoptions(), Model() as model:
+        x = [2 * b - 1 for b in model.binary_var_list(case.H.shape[1])]
+        w = model.continuous_var_list(len(case.H))
+        for i, point in subset:
+            value, gradient = tangent(case, i, point)
+            model.add(w[i] >= value + model.dot(x, gradient.tolist()) - float(gradient @ point))
+        model.minimize(model.sum(w))
+        model.parameters.mip.tolerances.mipgap = 0
+        found = model.solve()
+        return np.round([found.get_value(symbol) for symbol in x]), np.array(found.get_values(w))
+
+
+def tiny(seed):
+    case = draw(seed, antennas=3, users=2, snr_db=3, kind="real")
+    return case, [(i, point) for i in range(len(case.H)) for point in case.vectors()]
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_fact_1_the_full_milp_has_the_ml_solution(seed):
+    case, every_cut = tiny(seed)
+    x, w = solve_milp(case, every_cut)
+    assert np.log(w.sum()) == pytest.approx(case.least_log_f(), abs=1e-6)
+    np.testing.assert_array_equal(x, solve(case, "gobmd-paper").x)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_fact_2_a_subset_bounds_it_and_a_feasible_solution_ends_it(seed):
+    case, every_cut = tiny(seed)
+    least, rng = np.exp(case.least_log_f()), np.random.default_rng(seed)
+    feasible = []
+    for share in (0.1, 0.2, 0.5, 0.8, 0.9, 0.95, 0.98):
+        x, w = solve_milp(case, [cut for cut in every_cut if rng.random() < share])
+        assert w.sum() <= least + 1e-6
+        feasible.append(all(w[i] >= tangent(case, i, x)[0] - 1e-7 for i in range(len(w))))
+        if feasible[-1]:
+            assert case.log_f(x) == pytest.approx(np.log(least), abs=1e-6)
+    assert set(feasible) == {True, False}
+
+
+def test_our_cuts_are_the_papers_tangents():
+    case, _ = tiny(0)
+    tangents = Tangents(parse_problem(case.H, case.r, case.noise_var), log_reference=5.0)
+    point, x = case.vectors()[[2, 5]]
+    ours = tangents.at(point).at(tangents.to_u(x)) * np.exp(tangents.log_unit)
+    papers = [g + slope @ (x - point) for g, slope in (tangent(case, i, point) for i in range(5))]
+    np.testing.assert_allclose(ours, papers, atol=1e-7)
+
+
+def test_the_printed_algorithm_starts_from_zero_forcing():
+    case = draw(2, antennas=18, users=6, snr_db=0)
+    start = solve(case, "gobmd-paper", time_limit=0)
+    expected = np.sign(real_form(np.linalg.pinv(case.H) @ case.r))
+    np.testing.assert_array_equal(real_form(start.x), expected)
+    assert 36 <= solve(case, "gobmd-paper").cuts < 0.01 * 36 * 2**12
+
+
+def test_the_default_runs_cplex_unless_probing_proves_the_answer():
+    H, r, noise_var, _ = gobmd.random_problem(64, 16, snr_db=0, seed=1)
+    hard = gobmd.detect(H, r, noise_var=noise_var)
+    assert (hard.method, hard.nodes > 0, hard.cuts > 0) == ("gobmd", True, True)
+    easy = solve(draw(0, antennas=32, users=2, snr_db=15))
+    assert (easy.status, easy.nodes, easy.cuts) == ("optimal", 0, 0)

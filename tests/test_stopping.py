@@ -1,0 +1,183 @@
+"""Limits, faults, signals, threads and editions."""
+
+import gc
+import io
+import signal
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import cplex
+import psutil
+import pytest
+from reference import draw
+from support import (
+    CPLEX_METHODS,
+    EXACT_METHODS,
+    assert_honest,
+    assert_optimal,
+    output_of,
+    python,
+    solve,
+)
+
+import gobmd_cplex as gobmd
+from gobmd_cplex.milp import cuts
+
+HARD = draw(1, antennas=64, users=16, snr_db=0)
+ENDLESS = draw(0, antennas=128, users=64, snr_db=0)
+
+
+@pytest.fixture(scope="module")
+def least():
+    return solve(HARD, "native").log_objective
+
+
+@pytest.mark.parametrize("method", EXACT_METHODS)
+@pytest.mark.parametrize("node_limit", [0, 1, 3])
+def test_a_node_limit_gives_an_honest_answer(method, node_limit, least):
+    found = solve(HARD, method, node_limit=node_limit)
+    assert found.status == "node_limit"
+    assert found.nodes <= node_limit + 1
+    assert_honest(HARD, found, least)
+
+
+@pytest.mark.parametrize("method", EXACT_METHODS)
+@pytest.mark.parametrize("time_limit", [0, 1e-6, 0.01, 0.2])
+def test_a_time_limit_ends_an_endless_search(method, time_limit):
+    found = solve(ENDLESS, method, time_limit=time_limit)
+    assert found.status == "time_limit"
+    assert found.seconds < time_limit + 2  # that the limit is obeyed, not how fast
+    assert_honest(ENDLESS, found, ENDLESS.log_f(ENDLESS.sent))
+
+
+def test_exhaustive_search_refuses_hours():
+    with pytest.raises(gobmd.InputError, match=r"2\^32 vectors.*time_limit"):
+        solve(HARD, "exhaustive")
+
+
+def open_environments():
+    return sum(type(o) is cplex.Cplex and not o._disposed for o in gc.get_objects())
+
+
+class Fault(BaseException):
+    """Not even an Exception, so that nothing on the way can be relied on to pass it."""
+
+
+@pytest.mark.parametrize("method", ["gobmd", "gobmd-paper", gobmd.Gobmd(parameters={"threads": 2})])
+def test_an_error_in_the_callback_arrives_as_itself(method, monkeypatch, least):
+    fault, real_select = Fault(), cuts.Cuts.select
+
+    def select(self, chosen):
+        if sys._getframe(1).f_code.co_name == "separate":
+            raise fault
+        return real_select(self, chosen)
+
+    solve(draw(0))
+    before = open_environments()
+    with monkeypatch.context() as patch:
+        patch.setattr(cuts.Cuts, "select", select)
+        with pytest.raises(Fault) as raised:
+            solve(HARD, method)
+    assert raised.value is fault
+    assert open_environments() == before
+    assert_optimal(HARD, solve(HARD), least)
+
+
+def test_errors_of_the_users_own_code_arrive_too():
+    closed = io.StringIO()
+    closed.close()
+    before = open_environments()
+    with pytest.raises(ValueError, match="closed file"):
+        solve(HARD, gobmd.Gobmd(log=closed))
+    with pytest.raises(IndexError):
+        solve(HARD, gobmd.Gobmd(constraints=lambda model, x: x[99]))
+    assert open_environments() == before
+
+
+@pytest.mark.parametrize(
+    "method", [*map(repr, EXACT_METHODS), "gobmd.Gobmd(parameters={'threads': 2})"]
+)
+def test_ctrl_c_raises_and_the_next_solve_works(method):
+    child = python(f"""
+        import signal, gobmd_cplex as gobmd
+        from concurrent.futures import ThreadPoolExecutor
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        def solve(antennas, users):
+            H, r, noise_var, _ = gobmd.random_problem(antennas, users, 0, seed=1)
+            return gobmd.detect(H, r, noise_var=noise_var, method={method}, time_limit=100)
+        with ThreadPoolExecutor(3) as pool:  # overlapping solves must not lose the handler
+            list(pool.map(solve, [8] * 6, [5] * 6))
+        try:
+            print("ready", flush=True)
+            solve(128, 64)
+        except KeyboardInterrupt:
+            print("interrupted", flush=True)
+        print(solve(8, 5).status)
+    """)
+    assert child.stdout.readline() == "ready\n"
+    time.sleep(0.7)
+    child.send_signal(signal.SIGINT)
+    sent = time.monotonic()
+    assert child.stdout.readline() == "interrupted\n"
+    assert time.monotonic() - sent < 2
+    assert child.stdout.readline() == "optimal\n"
+    assert child.communicate(timeout=60) == ("", "")
+
+
+def test_threads_do_not_disturb_each_other():
+    jobs = [(draw(k, 10, 5, snr_db=k % 4 * 10), EXACT_METHODS[k % 5]) for k in range(30)]
+    with ThreadPoolExecutor(4) as pool:
+        for (case, _), found in zip(jobs, pool.map(lambda job: solve(*job), jobs), strict=True):
+            assert_optimal(case, found)
+
+
+def test_memory_stays_flat():
+    case, process = draw(0), psutil.Process()
+
+    def resident_after(solves):
+        for _ in range(solves):
+            solve(case, "gobmd-paper")
+        gc.collect()
+        return process.memory_info().rss
+
+    settled = resident_after(50)
+    assert resident_after(200) - settled < 200 * 25_000
+
+
+def test_the_largest_model_of_the_community_edition_is_solved():
+    case = draw(0, antennas=490, users=10, snr_db=-12)
+    found = solve(case, gobmd.Gobmd(log=io.StringIO()))  # a log makes CPLEX run
+    assert found.cuts > 0
+    assert_optimal(case, found, solve(case, "native").log_objective)
+
+
+@pytest.mark.parametrize("method", CPLEX_METHODS)
+def test_a_larger_model_is_refused_even_if_it_is_easy(method):
+    with pytest.raises(gobmd.LicenseError, match=r'1004 variables.*1000.*--upgrade.*"native"'):
+        solve(draw(0, antennas=500, users=2, snr_db=20), method)
+
+
+def test_the_users_own_rows_can_pass_the_limit_too():
+    method = gobmd.Gobmd(constraints=lambda m, x: m.add(x[0] <= 1 + k for k in range(1001)))
+    with pytest.raises(gobmd.LicenseError, match="1001 rows"):
+        solve(draw(0), method)
+
+
+@pytest.mark.parametrize("failure", ["ModuleNotFoundError('cplex')", "OSError('bad ELF header')"])
+def test_without_cplex_the_rest_works(tmp_path, failure):
+    (tmp_path / "cplex.py").write_text(f"raise {failure}")
+    code = """
+        import sys, gobmd_cplex as gobmd
+        H, r, noise_var, _ = gobmd.random_problem(16, 2, 20, seed=1)
+        for method in ("native", "exhaustive", "zf"):
+            print(gobmd.detect(H, r, noise_var=noise_var, method=method).status)
+        assert "docplex" not in sys.modules
+        try:
+            gobmd.detect(H, r, noise_var=noise_var)
+        except gobmd.GobmdError as error:
+            print(error)
+    """
+    out = output_of(code, cwd=tmp_path)
+    assert out.startswith("optimal\noptimal\nheuristic\n")
+    assert "pip install cplex docplex" in out
