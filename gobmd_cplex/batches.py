@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .detection import solve_and_judge
+from .detection import run_detection
 from .likelihood.objective import log_objective
 from .mapping import map_batch
 from .methods import Method, Solver, check_repeatable, exact_solver_for, solver_for
@@ -116,6 +116,6 @@ def solve_batch(
 
 
 def _detect_one(limits: Limits, solver: Solver, problem: Problem) -> dict[str, Any]:
-    found = solve_and_judge(solver, problem, limits)
+    found = run_detection(solver, problem, limits)
     fields = {name: getattr(found, name) for name in ARRAY_FIELDS}
     return {**fields, "status": np.array(found.status, "U10")}  # room for the longest

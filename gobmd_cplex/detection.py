@@ -1,22 +1,22 @@
 """Detecting one symbol vector, and the likelihood of any."""
 
-import contextlib
 import math
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .arrays import Floats
-from .errors import InfeasibleError, InputError
-from .likelihood.objective import log_objective_and_error, log_objectives
+from .errors import InputError
+from .judging import solve_and_judge
+from .likelihood.objective import log_objectives
 from .methods import Method, Solver, solver_for
-from .problem.answer import OPTIMALITY_GAP, Answer, Budget, Limits, closes_gap
+from .problem.answer import Budget, Limits
 from .problem.checks import finite
 from .problem.constellation import stack_parts
 from .problem.parsing import as_vectors, parse_problem
 from .problem.quantizer import Quantizer
 from .problem.real import Problem
-from .results import Detection, Status
+from .results import Detection
 
 
 def detect(
@@ -74,34 +74,20 @@ def detect(
     solver, limits = solver_for(method), Limits.parse(time_limit, node_limit)
     problem = parse_problem(H, r, noise_var, modulation, unit_energy, quantizer)
     solver.prepare(problem)
-    return solve_and_judge(solver, problem, limits)
+    return run_detection(solver, problem, limits)
 
 
-def solve_and_judge(
-    solver: Solver, problem: Problem, limits: Limits, log_ceiling: float = math.inf
-) -> Detection:
-    """Run a prepared solver. This is the only place that calls an answer optimal."""
-    budget = Budget(limits)
-    answer = solver.solve(problem, budget, log_ceiling)
-    log_f, rounding = log_objective_and_error(problem.rows, answer.x)
-    log_bound = min(answer.log_bound, log_f)
-    if rounding > OPTIMALITY_GAP / 4:  # past about 90 dB, only a clear winner can be proven
-        log_clear = log_f + 8 * rounding + 1
-        is_clear = solver.is_exact and _stands_alone(solver, problem, budget, answer, log_clear)
-        log_bound = log_f if is_clear else log_bound - 4 * rounding
-    status: Status = answer.stop or "unproven"
-    if not solver.is_exact:
-        status = "heuristic"
-    elif closes_gap(log_bound, min(log_f, log_ceiling)):
-        status = "optimal"
-    x, bits = problem.constellation.symbols(answer.x), problem.constellation.bits(answer.x)
+def run_detection(solver: Solver, problem: Problem, limits: Limits) -> Detection:
+    """`detect`, from a checked problem and a prepared solver."""
+    budget = Budget(limits, spent=problem.seconds)
+    answer, log_f, status = solve_and_judge(solver, problem, budget)
     return Detection(
-        x=x,
-        bits=bits,
+        x=problem.constellation.symbols(answer.x),
+        bits=problem.constellation.bits(answer.x),
         objective=math.exp(log_f),
         log_objective=log_f,
-        lower_bound=math.exp(log_bound),
-        gap=abs(math.expm1(log_bound - log_f)),
+        lower_bound=math.exp(answer.log_bound),
+        gap=abs(math.expm1(answer.log_bound - log_f)),
         status=status,
         nodes=answer.nodes,
         cuts=answer.cuts,
@@ -109,25 +95,6 @@ def solve_and_judge(
         method=solver.name,
         certificate=answer.certificate if status == "optimal" else None,
     )
-
-
-def _stands_alone(
-    solver: Solver, problem: Problem, budget: Budget, answer: Answer, log_ceiling: float
-) -> bool:
-    """Whether every other vector is proven to lie above the ceiling."""
-    if answer.stop or (solver.cplex_options and solver.cplex_options.export is not None):
-        return False  # further solves would pass the limit, or write over the file
-    x = answer.x
-    for j in range(len(x)):  # the vectors that first differ from x at j, below it and above it
-        for low, high in ((problem.lower[j], x[j] - 2), (x[j] + 2, problem.upper[j])):
-            if low <= high:
-                lower = np.r_[x[:j], low, problem.lower[j + 1 :]]
-                upper = np.r_[x[:j], high, problem.upper[j + 1 :]]
-                with contextlib.suppress(InfeasibleError):
-                    rest = solver.solve(problem.within(lower, upper), budget, log_ceiling)
-                    if not rest.log_bound >= log_ceiling - 0.5:
-                        return False
-    return True
 
 
 def neg_log_likelihood(

@@ -1,12 +1,16 @@
 """Running independent tasks here, in local processes, or on the user's executor."""
 
 import concurrent.futures as futures
+import os
 import signal
 import sys
+import threading
+import time
 from collections.abc import Callable, Iterator
 from types import TracebackType
 from typing import Any, Generic, TypeVar
 
+from .errors import InputError
 from .problem.checks import whole_number
 
 Task = TypeVar("Task")
@@ -32,6 +36,11 @@ class Workers(Generic[Task, Result]):
         executor: futures.Executor | None = None,
     ) -> None:
         count = whole_number("workers", workers, least=1)
+        if executor is not None and not isinstance(executor, futures.Executor):
+            raise InputError(
+                "executor must be a concurrent.futures.Executor; for Dask, pass "
+                f"client.get_executor(), not {executor!r}"
+            )
         self._function, self._executor = function, executor
         self._is_local = executor is None
         self._helpers = count - 1
@@ -73,13 +82,22 @@ class Workers(Generic[Task, Result]):
             import loky
 
             self._executor = loky.get_reusable_executor(
-                self._helpers, initializer=_leave_ctrl_c_to_caller, env=_ONE_THREAD
+                self._helpers, initializer=_follow_caller, initargs=(os.getpid(),), env=_ONE_THREAD
             )
         return self._executor
 
 
-def _leave_ctrl_c_to_caller() -> None:
+def _follow_caller(caller: int) -> None:
+    """Leave Ctrl-C to the calling process, and go when it goes, even by `kill -9`."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    def watch() -> None:
+        while os.getppid() == caller:
+            time.sleep(0.5)
+        os._exit(1)
+
+    if os.name == "posix":
+        threading.Thread(target=watch, daemon=True).start()
 
 
 class Pace:

@@ -1,14 +1,21 @@
 """Helpers that several test files share."""
 
+import contextlib
+import io
+import json
 import math
+import re
 import subprocess
 import sys
 import textwrap
 from pathlib import Path
+from typing import NamedTuple
 
+import numpy as np
 import pytest
 
 import gobmd_cplex as gobmd
+from gobmd_cplex.cli.main import main
 
 ROOT = Path(__file__).parent.parent
 SHARED = ROOT.parent / "shared"
@@ -63,3 +70,36 @@ def output_of(code, **options):
     out, err = child.communicate(timeout=200)
     assert (child.returncode, err) == (0, "")
     return out
+
+
+class Ran(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+    @property
+    def records(self):
+        return [json.loads(line) for line in self.out.splitlines()]
+
+    @property
+    def x(self):
+        """The answers that --json printed, batch first."""
+        x = np.array([record["x"] for record in self.records])
+        return x @ [1, 1j] if x.ndim == 3 else x
+
+
+def command(*words):
+    """Run `gobmd` in this process."""
+    out, err = io.StringIO(), io.StringIO()
+    with contextlib.redirect_stdout(out), contextlib.redirect_stderr(err):
+        try:
+            status = main([str(word) for word in words])
+        except SystemExit as stop:
+            status = stop.code
+    return Ran(status, out.getvalue(), err.getvalue())
+
+
+def assert_refused(ran, cause):
+    assert (ran.status, ran.out) == (2, "")
+    assert re.fullmatch(r"gobmd: error: .*\n", ran.err)
+    assert re.search(cause, ran.err), ran.err

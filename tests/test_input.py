@@ -137,7 +137,8 @@ def test_the_library_is_silent_and_leaves_no_trace(tmp_path):
         np.set_printoptions(precision=3, formatter={"bool": str})
         before = np.get_printoptions(), signal.getsignal(signal.SIGINT)
         H, r, noise_var, _ = gobmd.random_problem(12, 5, 0, seed=1)
-        for method in ("gobmd", "gobmd-paper", "incremental", gobmd.Gobmd(parameters={"threads": 2})):
+        threaded = gobmd.Gobmd(parameters={"threads": 2})
+        for method in ("gobmd", "gobmd-paper", "incremental", threaded):
             gobmd.detect(H, r, noise_var=noise_var, method=method)
         assert (np.get_printoptions(), signal.getsignal(signal.SIGINT)) == before
     """

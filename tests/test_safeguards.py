@@ -9,13 +9,13 @@ from reference import draw, real_form
 from support import CPLEX_METHODS, EXACT_METHODS, assert_optimal, solve
 
 import gobmd_cplex as gobmd
-from gobmd_cplex.detection import solve_and_judge
+from gobmd_cplex.judging import solve_and_judge
 from gobmd_cplex.methods import solver_for
 from gobmd_cplex.milp.cuts import REFERENCE, Tangents
 from gobmd_cplex.milp.model import Milp
 from gobmd_cplex.milp.progress import Progress
 from gobmd_cplex.milp.runtime import open_model
-from gobmd_cplex.problem.answer import Limits
+from gobmd_cplex.problem.answer import Budget, Limits
 from gobmd_cplex.problem.parsing import parse_problem
 
 CPLEX_DEFAULT_TOLERANCE = {"simplex.tolerances.feasibility": 1e-6}
@@ -99,8 +99,8 @@ def test_cplex_derives_nothing_of_its_own_from_steep_rows():
 def test_a_box_that_its_ceiling_closes_at_once_still_yields_a_vector(method):
     case = draw(0)
     problem, solver = parse_problem(case.H, case.r, case.noise_var), solver_for(method)
-    found = solve_and_judge(solver, problem, Limits(), case.least_log_f() - 20)
-    assert set(abs(real_form(found.x))) == {1}
+    answer, _, _ = solve_and_judge(solver, problem, Budget(Limits()), case.least_log_f() - 20)
+    assert set(abs(answer.x)) == {1}
 
 
 def test_a_solve_that_ends_in_a_restart_keeps_its_proof():

@@ -141,16 +141,22 @@ def _branch_and_cut(milp: Milp, budget: Budget, prober: Prober | None = None) ->
 
 def _rounds(milp: Milp, budget: Budget) -> None:
     """Algorithm 1: solve, add the cuts with w_i < g_i(x), and repeat until there are none."""
-    solution, progress = milp.engine.solution, milp.progress
+    solution, progress, added = milp.engine.solution, milp.progress, set()
     while True:
         log_bound = milp.solve(budget)
         cuts = milp.separate(solution.get_values) if solution.is_primal_feasible() else None
         _take_bound(milp, log_bound, progress.best.log_u[0])
-        if cuts is None or len(cuts.rows) == 0:
+        # Cuts that come back although the model holds them would come back for ever.
+        if cuts is None or len(cuts.rows) == 0 or _key(cuts) in added:
             return
         if progress.is_proven or progress.stop or milp.is_outgrown:
             return
         milp.add_cuts(cuts)
+        added.add(_key(cuts))
+
+
+def _key(cuts: Cuts) -> int:
+    return hash(tuple(part.tobytes() for part in cuts))
 
 
 def _take_bound(milp: Milp, log_bound: float, log_known: float) -> None:

@@ -21,6 +21,7 @@ from .runtime import load_cplex, read_columns, run
 REJECTION_MARGIN = 10
 
 _OPTIMAL = 101
+_EARLY_ENDS = ("mip.tolerances", "mip.limits", "mip.polishafter")
 _STOPS: dict[int, Stop] = {105: "node_limit", 106: "node_limit"}
 _STOPS |= dict.fromkeys((107, 108, 131, 132), "time_limit")
 # Optimal, aborted, or out of solutions or memory. "Infeasible" is absent on purpose: the model
@@ -182,8 +183,8 @@ class Milp:
             bound = solution.MIP.get_best_objective()
         except load_cplex().exceptions.CplexSolverError:  # stopped before the first LP
             return -math.inf
-        gaps = [self._parameters[f"mip.tolerances.{gap}"] for gap in ("mipgap", "absmipgap")]
-        if solution.get_status() == _OPTIMAL and not any(gaps):
+        may_end_early = any(name.startswith(_EARLY_ENDS) for name in self._options.parameters)
+        if solution.get_status() == _OPTIMAL and not may_end_early:
             bound = solution.get_objective_value()  # after a restart, the "best bound" is stale
         if not (self._bound_is_valid and 0 < bound < 1e20):
             return -math.inf

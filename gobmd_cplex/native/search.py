@@ -29,7 +29,8 @@ def new_stack(problem: Problem) -> Stack:
     depth = problem.n_symbols * problem.constellation.top + 1
     stack = Stack(np.empty((depth, 4, problem.n_symbols)), np.empty((depth, 3)))
     root = stack.vectors[0]
-    root[LOWER], root[UPPER], root[POINT:] = problem.lower, problem.upper, 0.0
+    root[LOWER], root[UPPER] = problem.lower, problem.upper
+    root[POINT], root[GRADIENT] = problem.start, 0.0
     stack.numbers[0] = 0.0, -math.inf, FIRST_SHIFT
     return stack
 

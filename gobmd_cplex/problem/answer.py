@@ -44,12 +44,12 @@ class Limits:
 class Budget:
     """Limits, with the clock running."""
 
-    def __init__(self, limits: Limits) -> None:
+    def __init__(self, limits: Limits, spent: float = 0.0) -> None:
         self.limits = limits
-        self.started = time.perf_counter()
+        self._started = time.perf_counter() - spent
 
     def elapsed(self) -> float:
-        return time.perf_counter() - self.started
+        return time.perf_counter() - self._started
 
     def seconds_left(self) -> float:
         return max(self.limits.seconds - self.elapsed(), 0.0)

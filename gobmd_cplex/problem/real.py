@@ -1,5 +1,6 @@
 """The real problem that every method solves."""
 
+import time
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -29,10 +30,12 @@ class Problem:
     rows: Rows
     lower: Floats
     upper: Floats
+    start: Floats  # where the relaxation's descent begins
     received: Floats  # r in real form
     gain: Floats  # a_i = gain_i h_i
     constellation: Constellation
     quantizer: Quantizer
+    seconds: float  # that building it took, which counts towards every method's time
 
     @property
     def n_rows(self) -> int:
@@ -58,6 +61,7 @@ def real_problem(
     H: Array, r: Array, noise_var: Floats, constellation: Constellation, quantizer: Quantizer
 ) -> Problem:
     """The real form of one problem whose arrays have been checked."""
+    began = time.perf_counter()
     received = stack_parts(r)
     sigma = np.sqrt(noise_var) / constellation.parts**0.5
     if sigma.ndim:
@@ -77,7 +81,9 @@ def real_problem(
     for array in rows:
         array.setflags(write=False)
     upper = np.full(len(columns), float(constellation.top))
-    return Problem(rows, -upper, upper, received, gain, constellation, quantizer)
+    seconds = time.perf_counter() - began
+    start = np.zeros(len(columns))
+    return Problem(rows, -upper, upper, start, received, gain, constellation, quantizer, seconds)
 
 
 def _real_transpose(H: Array) -> Floats:

@@ -42,18 +42,18 @@ def cutoff_of(best: Incumbent) -> float:
 @inner
 def offer_rounding(
     rows: Rows, terms: Terms, best: Incumbent, lower: Floats, upper: Floats, y: Floats
-) -> bool:
+) -> None:
     """Round y; if that beats the incumbent, improve it by single steps in the box and keep it."""
     x = best.candidate
     for j in range(len(y)):
         x[j] = min(max(2 * np.floor(y[j] / 2) + 1, lower[j]), upper[j])
     log_f = evaluate(rows, x, terms)[0]
     if not log_f < best.log_u[0]:
-        return False
+        return
     copy(x, best.x)
     best.log_u[0] = log_f
-    _descend(rows, terms, best, lower, upper)
-    return True
+    if log_f < best.log_ceiling:
+        _descend(rows, terms, best, lower, upper)
 
 
 @pasted

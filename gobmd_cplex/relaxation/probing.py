@@ -11,7 +11,7 @@ from ..likelihood.vectors import copy
 from ..problem.answer import SLICE, Budget
 from ..problem.real import Problem, Rows
 from .bound import reduced_range, relax, shortfall
-from .incumbent import Incumbent, cutoff_of, new_incumbent, offer_rounding
+from .incumbent import Incumbent, cutoff_of, offer_rounding
 from .workspace import Workspace, new_workspace
 
 
@@ -34,7 +34,7 @@ class Prober:
         self._scratch = _Scratch(
             np.empty(n_symbols), np.empty(n_symbols), np.empty(n_symbols, bool)
         )
-        self.point = np.zeros(n_symbols)  # near the minimum of f over the last box
+        self.point = problem.start.copy()  # near the minimum of f over the last box
 
     def shrink(self, lower: Floats, upper: Floats, budget: Budget | None = None) -> float:
         """Shrink the box in place, until time is up or, without a budget, for one slice.
@@ -49,14 +49,6 @@ class Prober:
             )  # fmt: skip
             if finished or budget is None or not budget.seconds_left():
                 return log_bound
-
-
-def shrink_to_ceiling(problem: Problem, log_ceiling: float, budget: Budget) -> Problem:
-    """The problem on a box that still holds every vector with log f below the ceiling."""
-    lower, upper = problem.lower.copy(), problem.upper.copy()
-    no_incumbent = new_incumbent(problem.rows, float(log_ceiling))
-    Prober(problem, no_incumbent, improves=False).shrink(lower, upper, budget)
-    return problem.within(lower, upper)
 
 
 @kernel

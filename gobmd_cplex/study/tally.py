@@ -55,13 +55,13 @@ def ber_interval(errors: Array, squares: Array, trials: Array, bits: int) -> tup
     """A 95% interval for the BER, from the sums of each vector's bit errors and of their squares.
 
     Errors cluster within vectors, so this is Clopper and Pearson's interval on an effective
-    sample size. The design effect comes from the spread between vectors, with one imagined error
-    of the worst kind added: with no errors seen, a whole vector counts as one sample.
+    sample size, with the design effect taken from the spread between vectors. The upper end adds
+    one imagined error of the worst kind: with no errors seen, a whole vector counts as one sample.
     """
     rate = errors / (trials * bits)
     spread = (squares - errors * (errors / trials)) / np.maximum(1 - rate, 1 / bits)
-    effective = trials * bits / np.clip((spread + bits) / (errors + 1), 1, bits)
-    wrong, right = rate * effective, (1 - rate) * effective
-    low = np.where(wrong > 0, betaincinv(np.where(wrong > 0, wrong, 1), right + 1, 0.025), 0.0)
-    high = np.where(right > 0, betaincinv(wrong + 1, np.where(right > 0, right, 1), 0.975), 1.0)
-    return low, high
+    size = trials * bits / np.clip(spread / np.maximum(errors, 1), 1, bits)
+    low = betaincinv(np.where(rate > 0, rate * size, 1), (1 - rate) * size + 1, 0.025)
+    size = trials * bits / np.clip((spread + bits) / (errors + 1), 1, bits)
+    high = betaincinv(rate * size + 1, np.where(rate < 1, (1 - rate) * size, 1), 0.975)
+    return np.where(rate > 0, low, 0.0), np.where(rate < 1, high, 1.0)

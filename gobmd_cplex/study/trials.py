@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array, Flags, Floats
-from ..detection import solve_and_judge
+from ..detection import run_detection
 from ..errors import InputError
 from ..likelihood.objective import log_objective
 from ..methods import Solver, solver_for
@@ -55,7 +55,7 @@ def run_chunk(scenario: Scenario, methods: Mapping[str, Detector], chunk: Chunk)
                     errors = np.count_nonzero(constellation.bits(x) != sent_bits)
                     outcome = ("heuristic", errors, log_objective(problem.rows, x), seconds, 0, 0)
                 else:
-                    found = solve_and_judge(solvers[label], problem, scenario.limits)
+                    found = run_detection(solvers[label], problem, scenario.limits)
                     errors = np.count_nonzero(found.bits != sent_bits)
                     costs = found.seconds, found.nodes, found.cuts
                     outcome = (found.status, errors, found.log_objective, *costs)

@@ -1,0 +1,52 @@
+"""The only place where an answer is called optimal."""
+
+import contextlib
+import math
+
+import numpy as np
+
+from .errors import InfeasibleError
+from .likelihood.objective import log_objective_and_error
+from .methods import Solver
+from .problem.answer import OPTIMALITY_GAP, Answer, Budget, closes_gap
+from .problem.real import Problem
+from .results import Status
+
+
+def solve_and_judge(
+    solver: Solver, problem: Problem, budget: Budget, log_ceiling: float = math.inf
+) -> tuple[Answer, float, Status]:
+    """The solver's answer, its log f computed afresh, and what the bound proves about it.
+
+    Under a ceiling, "optimal" means that nothing lies below both f(x) and the ceiling.
+    """
+    answer = solver.solve(problem, budget, log_ceiling)
+    log_f, rounding = log_objective_and_error(problem.rows, answer.x)
+    if not solver.is_exact:
+        return answer, log_f, "heuristic"
+    log_bound = min(answer.log_bound, log_f)
+    if rounding > OPTIMALITY_GAP / 4:  # past about 90 dB, only a clear winner can be proven
+        is_clear = _stands_alone(solver, problem, budget, answer, log_f + 8 * rounding + 1)
+        log_bound = log_f if is_clear else log_bound - 4 * rounding
+    is_proven = closes_gap(log_bound, min(log_f, log_ceiling))
+    status: Status = "optimal" if is_proven else answer.stop or "unproven"
+    return answer._replace(log_bound=log_bound), log_f, status
+
+
+def _stands_alone(
+    solver: Solver, problem: Problem, budget: Budget, answer: Answer, log_ceiling: float
+) -> bool:
+    """Whether every other vector is proven to lie above the ceiling."""
+    if answer.stop or (solver.cplex_options and solver.cplex_options.export is not None):
+        return False  # further solves would pass the limit, or write over the file
+    x = answer.x
+    for j in range(len(x)):  # the vectors that first differ from x at j, below it and above it
+        for low, high in ((problem.lower[j], x[j] - 2), (x[j] + 2, problem.upper[j])):
+            if low <= high:
+                lower = np.r_[x[:j], low, problem.lower[j + 1 :]]
+                upper = np.r_[x[:j], high, problem.upper[j + 1 :]]
+                with contextlib.suppress(InfeasibleError):
+                    rest = solver.solve(problem.within(lower, upper), budget, log_ceiling)
+                    if not rest.log_bound >= log_ceiling - 0.5:
+                        return False
+    return True

@@ -1,0 +1,78 @@
+"""The package installs and runs outside the checkout; the benchmarks and the docs run."""
+
+import doctest
+import os
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+
+import pytest
+from support import ROOT, command
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def run(*words, **options):
+    done = subprocess.run(list(map(str, words)), capture_output=True, text=True, **options)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+@pytest.mark.parametrize("way", ["wheel", "git"])
+def test_installing(tmp_path, way):
+    source, site, pip = tmp_path / "source", tmp_path / "site", (sys.executable, "-m", "pip")
+    shutil.copytree(ROOT / "gobmd_cplex", source / "gobmd_cplex", ignore=lambda *_: ["__pycache__"])
+    for name in ("setup.cfg", "setup.py", "pyproject.toml", "README.md"):
+        shutil.copy(ROOT / name, source)
+    if way == "wheel":
+        run(*pip, "wheel", "--no-deps", "--wheel-dir", tmp_path, source)
+        (requirement,) = tmp_path.glob("*.whl")
+    else:
+        git = ("git", "-c", "user.name=test", "-c", "user.email=test@example.invalid")
+        for step in ("init", "add .", "commit -m source"):
+            run(*git, *step.split(), cwd=source)
+        requirement = f"git+{source.as_uri()}"
+    run(*pip, "install", "--no-deps", "--target", site, requirement)
+    shutil.rmtree(source)
+
+    def files(package):
+        return {path.relative_to(package) for path in package.rglob("*.py")}
+
+    assert files(site / "gobmd_cplex") == files(ROOT / "gobmd_cplex")
+    assert (site / "gobmd_cplex" / "py.typed").exists()
+    outside = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(site)}}
+    where = run(sys.executable, "-c", "import gobmd_cplex as g; print(g.__file__)", **outside)
+    assert where.startswith(str(site))
+    problem = ROOT / "tests" / "stored" / "problem.npz"
+    printed = run(site / "bin" / "gobmd", "detect", problem, "--method", "gobmd-paper", **outside)
+    assert "1 optimal" in printed
+
+
+@pytest.mark.parametrize(
+    "script", ["against_paper", "frontier", "throughput", "paper_figures", "multibit"]
+)
+def test_benchmarks_run_in_quick_mode(tmp_path, script):
+    assert run(sys.executable, ROOT / "benchmarks" / f"{script}.py", "--quick", "--out", tmp_path)
+    assert len(list(tmp_path.glob("*.png"))) == {"paper_figures": 5, "multibit": 1}.get(script, 0)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_docs(page, tmp_path, monkeypatch):
+    """A page's Python, sessions and `gobmd` commands run in order, and its links exist."""
+    monkeypatch.chdir(tmp_path)
+    text, names = page.read_text(encoding="utf-8"), {}
+    for language, block in re.findall(r"```(\w+)\n(.*?)```", text, re.S):
+        if language == "python":
+            exec(block, names)
+        elif language == "pycon":
+            session = doctest.DocTestParser().get_doctest(block, names, page.name, None, 0)
+            assert doctest.DocTestRunner().run(session, clear_globs=False).failed == 0
+            names = session.globs
+        elif language == "sh":
+            for line in re.findall(r"^gobmd (.*)", block.replace("\\\n", ""), re.M):
+                ran = command(*shlex.split(line, comments=True))
+                assert ran.status == 0, ran.err
+    for target in re.findall(r"\]\((?!http)([^)#]+)", text):
+        assert (page.parent / target).exists(), target
