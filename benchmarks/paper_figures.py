@@ -42,12 +42,8 @@ def error_rates():
     ax = large.plot(ax=new_axes(title="N=128, K=32"))
     ber = tail.ber["native"]
     spread = [ber - tail.ber_low["native"], tail.ber_high["native"] - ber]
-    extra = ax.errorbar(tail.snr_db + 0.25, ber, spread, fmt="*", color="C4", capsize=2, lw=0.7)
-    legend = ax.get_legend()
-    labels = [text.get_text() for text in legend.get_texts()]
-    ax.legend(
-        [*legend.legend_handles, extra], [*labels, "ML by native, more trials"], fontsize="small"
-    )
+    ax.errorbar(tail.snr_db + 0.25, ber, spread, fmt="*", color="C4", capsize=2, lw=0.7)
+    ax.legend(ax.containers, [*large.methods, "ML by native, more trials"], fontsize="small")
     save(ax, OUT / "ber_n128_k32.png")
 
 

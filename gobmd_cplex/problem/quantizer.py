@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from ..arrays import Array, Floats
 from ..errors import InputError
 from .checks import finite, first, real_number, whole_number
-from .signs import as_signs, from_parts, parts_of
+from .signs import as_signs, from_parts, parts_of, signs_about
 
 MAX_BITS = 16
 
@@ -59,6 +59,8 @@ class Quantizer:
 
     def __call__(self, y: ArrayLike) -> Array:
         """The `r` to pass along with `quantizer=`."""
+        if len(self.thresholds) == 1:
+            return signs_about(self.thresholds[0], y)
         cells = np.searchsorted(self._edges[1:-1], parts_of(finite("y", y)), side="right")
         return from_parts(self._outputs[cells])
 

@@ -18,8 +18,11 @@ def quantize(y: ArrayLike) -> Array:
     >>> quantize([0.3 - 2j, -1 + 0j])
     array([ 1.-1.j, -1.+1.j])
     """
-    samples = finite("y", y)
-    return from_parts(np.where(parts_of(samples) >= 0, 1.0, -1.0))
+    return signs_about(0.0, y)
+
+
+def signs_about(threshold: float, y: ArrayLike) -> Array:
+    return from_parts(2.0 * (parts_of(finite("y", y)) >= threshold) - 1)
 
 
 def parts_of(array: Array) -> Floats:

@@ -37,7 +37,10 @@ def plot_ber(study: "Study", path: str | os.PathLike[str] | None, ax: Axes | Non
     legend: list[tuple[Any, str]] = [_curve(ax, study, *style) for style in styles]
     if any((errors == 0).any() for errors in study.bit_errors.values()):
         legend.append(
-            (Line2D([], [], color="grey", marker="v", ls=""), "no errors: 95% upper bound")
+            (
+                Line2D([], [], color="grey", marker="v", mfc="none", ls=""),
+                "no errors: 95% upper bound",
+            )
         )
     ax.set(yscale="log", xlabel="SNR (dB)", ylabel="Bit error rate")
     ax.grid(which="major", alpha=0.4)
@@ -68,7 +71,9 @@ def _curve(ax: Axes, study: "Study", label: str, colour: str, marker: str) -> tu
         elinewidth=0.7,
         capsize=2,
     )
-    ax.plot(snr[~seen], high[~seen], color=colour, marker="v", linestyle="")
+    # Bounds from equal trials coincide, so each method's triangle has a size of its own.
+    size = 5 + 3 * study.methods.index(label)
+    ax.plot(snr[~seen], high[~seen], "v", color=colour, markerfacecolor="none", markersize=size)
     text = label.replace("$", r"\$")  # a label is text, never mathematics
     if unproven.any():
         ax.plot(snr[unproven > 0], np.where(seen, ber, high)[unproven > 0], "x", ms=11, c=colour)

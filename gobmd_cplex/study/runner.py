@@ -20,7 +20,7 @@ from ..problem.quantizer import ONE_BIT, Quantizer, as_quantizer
 from ..workers import Pace, Workers, progress_bar
 from .channels import channels_for
 from .detectors import Detector, defines_ml, identity, labelled
-from .scenario import STEPS, Scenario
+from .scenario import BLOCK, STEPS, Scenario
 from .store import Store, open_store
 from .summary import Study, summarise
 from .tally import Tally
@@ -108,7 +108,7 @@ def simulate(
     if target_errors is not None:
         target_errors = whole_number("target_errors", target_errors, 1)
     pool = Workers(functools.partial(run_chunk, scenario, detectors), workers, executor)
-    prepare_solvers(scenario, detectors, points[0])
+    prepare_solvers(detectors, next(scenario.trials(points[0], 0, 1))[0].problem(0))
     is_reference = np.array([defines_ml(method) for method in detectors.values()])
     tallies = {point: Tally(is_reference, trials, target_errors) for point in points}
     settings = scenario.settings()
@@ -144,6 +144,8 @@ class _Sweep:
         ]:
             point = min(open_points, key=self._issued.__getitem__)
             start, size = self._issued[point], self._paces[point].size
+            if size > BLOCK:  # end on a whole block of draws, so that none is made twice
+                size -= (start + size) % BLOCK
             count = min(max(size, 256), self._tallies[point].wanted - start)
             outcomes = np.zeros((count, self._n_methods), OUTCOME)
             if self._store is not None:

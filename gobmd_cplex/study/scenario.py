@@ -15,7 +15,7 @@ from ..problem.parsing import Batch
 from ..problem.quantizer import Quantizer
 from .channels import Channels
 
-_BLOCK = 16  # trials that share one generator; stores depend on this
+BLOCK = 16  # trials that share one generator; stores depend on this
 
 # The uniform step with the least squared error on a unit Gaussian, by bits (Max, 1960).
 STEPS = {1: 1.596, 2: 0.9957, 3: 0.586, 4: 0.3352, 5: 0.1881, 6: 0.1041, 7: 0.0569, 8: 0.0308}
@@ -55,10 +55,10 @@ class Scenario:
         signal_power = self.channels.users * self.constellation.energy
         noise_var = noise_var_at(snr_db, signal_power)
         quantizer = self._quantizer(signal_power + noise_var)
-        for block in range(start // _BLOCK, -(-stop // _BLOCK)):
-            wanted = slice(max(start - block * _BLOCK, 0), stop - block * _BLOCK)
+        for block in range(start // BLOCK, -(-stop // BLOCK)):
+            wanted = slice(max(start - block * BLOCK, 0), stop - block * BLOCK)
             H, sent, noise = (array[wanted] for array in self._draw(block))
-            y = np.einsum("tij,tj->ti", H, self.constellation.symbols(sent))
+            y = (H @ self.constellation.symbols(sent)[..., np.newaxis])[..., 0]
             r = quantizer(y + math.sqrt(noise_var) * noise)
             yield Batch(H, r, np.full(len(r), noise_var), self.constellation, quantizer), sent
 
@@ -70,10 +70,10 @@ class Scenario:
 
     def _draw(self, block: int) -> tuple[Array, Floats, Array]:
         rng = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(block,)))
-        levels, shape = self.constellation.levels, (_BLOCK, self.channels.antennas)
-        H = self.channels.draw(rng, _BLOCK)
+        levels, shape = self.constellation.levels, (BLOCK, self.channels.antennas)
+        H = self.channels.draw(rng, BLOCK)
         n_symbols = self.constellation.parts * self.channels.users
-        sent = levels[rng.integers(len(levels), size=(_BLOCK, n_symbols))]
+        sent = levels[rng.integers(len(levels), size=(BLOCK, n_symbols))]
         noise = (
             complex_normal(rng, shape) if self.channels.is_complex else rng.standard_normal(shape)
         )

@@ -4,6 +4,7 @@ import contextlib
 import json
 import os
 import sqlite3
+import time
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
@@ -15,6 +16,7 @@ from ..files.atomic import check_writable
 from .trials import OUTCOME, Chunk
 
 APPLICATION_ID, VERSION = 0x474F424D, 1  # "GOBM"
+_COMMIT_SECONDS = 0.5  # each commit waits for the disk
 
 _SCHEMA = (
     f"PRAGMA application_id = {APPLICATION_ID}",
@@ -35,6 +37,8 @@ class Store:
 
     def __init__(self, database: sqlite3.Connection, method_ids: list[int]) -> None:
         self._database, self._method_ids = database, method_ids
+        self._unwritten: list[tuple[object, ...]] = []
+        self._next_commit = 0.0
 
     def load(self, snr_db: float, start: int, count: int) -> Array:
         """Trials by methods; the status is empty where nothing is stored."""
@@ -49,16 +53,21 @@ class Store:
         return outcomes
 
     def save(self, chunk: Chunk) -> None:
-        """Keep a chunk's fresh outcomes, all or none."""
+        """Keep a chunk's fresh outcomes."""
         places, outcomes = np.argwhere(chunk.fresh).tolist(), chunk.outcomes[chunk.fresh].tolist()
+        self._unwritten += [
+            (chunk.snr_db, self._method_ids[column], chunk.start + row, *outcome)
+            for (row, column), outcome in zip(places, outcomes, strict=True)
+        ]
+        if time.monotonic() >= self._next_commit:
+            self.commit()
+
+    def commit(self) -> None:
         with self._database:
             self._database.executemany(
-                "INSERT OR IGNORE INTO outcomes VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)",
-                (
-                    (chunk.snr_db, self._method_ids[column], chunk.start + row, *outcome)
-                    for (row, column), outcome in zip(places, outcomes, strict=True)
-                ),
+                "INSERT OR IGNORE INTO outcomes VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", self._unwritten
             )
+        self._unwritten, self._next_commit = [], time.monotonic() + _COMMIT_SECONDS
 
 
 @contextlib.contextmanager
@@ -73,7 +82,11 @@ def open_store(
                 database.execute("BEGIN IMMEDIATE")
                 _match_settings(database, path, settings)
                 ids = [_method_id(database, path, *pair) for pair in identities.items()]
-            yield Store(database, ids)
+            store = Store(database, ids)
+            try:
+                yield store
+            finally:
+                store.commit()
     except sqlite3.Error as error:
         raise InputError(f"cannot use {path} as a store: {error}") from error
 

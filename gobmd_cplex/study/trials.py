@@ -1,5 +1,6 @@
 """Running the methods on a range of trials; this is what a worker does."""
 
+import itertools
 import time
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -12,7 +13,7 @@ from ..errors import InputError
 from ..likelihood.objective import log_objective
 from ..methods import Solver, solver_for
 from ..problem.parsing import Batch, parse_answers
-from ..problem.real import Problem
+from ..problem.real import Problem, real_problem
 from .detectors import Detector, UserDetector
 from .scenario import Scenario
 
@@ -41,37 +42,40 @@ class Chunk:
 
 def run_chunk(scenario: Scenario, methods: Mapping[str, Detector], chunk: Chunk) -> Chunk:
     """A copy of the chunk with its missing outcomes filled in."""
-    solvers = prepare_solvers(scenario, methods, chunk.snr_db)
-    began, outcomes, row = time.perf_counter(), chunk.outcomes.copy(), 0
-    constellation = scenario.constellation
-    for batch, sent in scenario.trials(chunk.snr_db, chunk.start, chunk.start + len(outcomes)):
-        for k, sent_bits in enumerate(constellation.bits(sent)):
-            problem = batch.problem(k)
-            for column, (label, method) in enumerate(methods.items()):
-                if not chunk.fresh[row, column]:
-                    continue
+    stop = chunk.start + len(chunk.outcomes)
+    blocks = scenario.trials(chunk.snr_db, chunk.start, stop)
+    first = next(blocks)
+    solvers = prepare_solvers(methods, first[0].problem(0))
+    began, wanted = time.perf_counter(), iter(chunk.fresh.tolist())
+    found: list[tuple[str, int, float, float, int, int]] = []
+    for batch, sent in itertools.chain([first], blocks):
+        for k, sent_bits in enumerate(scenario.constellation.bits(sent)):
+            problem = real_problem(
+                batch.H[k], batch.r[k], batch.noise_var[k], batch.constellation, batch.quantizer
+            )
+            for label, method in itertools.compress(methods.items(), next(wanted)):
                 if callable(method):
                     x, seconds = _ask(label, method, batch, k)
-                    errors = np.count_nonzero(constellation.bits(x) != sent_bits)
-                    outcome = ("heuristic", errors, log_objective(problem.rows, x), seconds, 0, 0)
+                    errors = int(np.count_nonzero(batch.constellation.bits(x) != sent_bits))
+                    found.append(
+                        ("heuristic", errors, log_objective(problem.rows, x), seconds, 0, 0)
+                    )
                 else:
-                    found = run_detection(solvers[label], problem, scenario.limits)
-                    errors = np.count_nonzero(found.bits != sent_bits)
-                    costs = found.seconds, found.nodes, found.cuts
-                    outcome = (found.status, errors, found.log_objective, *costs)
-                outcomes[row, column] = outcome
-            row += 1
+                    one = run_detection(solvers[label], problem, scenario.limits)
+                    errors = int(np.count_nonzero(one.bits != sent_bits))
+                    found.append(
+                        (one.status, errors, one.log_objective, one.seconds, one.nodes, one.cuts)
+                    )
+    outcomes = chunk.outcomes.copy()
+    outcomes[chunk.fresh] = np.array(found, OUTCOME)
     return Chunk(chunk.snr_db, chunk.start, outcomes, chunk.fresh, time.perf_counter() - began)
 
 
-def prepare_solvers(
-    scenario: Scenario, methods: Mapping[str, Detector], snr_db: float
-) -> dict[str, Solver]:
-    """The package's own methods, compiled, and known to accept the scenario."""
-    problem: Problem = next(scenario.trials(snr_db, 0, 1))[0].problem(0)
+def prepare_solvers(methods: Mapping[str, Detector], sample: Problem) -> dict[str, Solver]:
+    """The package's own methods, compiled, and known to accept problems like the sample."""
     solvers = {label: solver_for(m) for label, m in methods.items() if not callable(m)}
     for solver in solvers.values():
-        solver.prepare(problem)
+        solver.prepare(sample)
     return solvers
 
 
