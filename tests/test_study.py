@@ -1,6 +1,7 @@
 """What `simulate` measures."""
 
 import csv
+import json
 import math
 
 import numpy as np
@@ -117,6 +118,7 @@ def test_given_channels_keep_their_relative_path_loss(tmp_path):
 
 
 @needs_shared
+@pytest.mark.filterwarnings("ignore:.*fits both ways")  # one file is 16 by 16 by 100
 def test_the_shared_channels():
     for path in sorted((SHARED / "channels").glob("*.mat")):
         antennas = len(scipy.io.loadmat(path)["H"])
@@ -150,6 +152,25 @@ def test_exports_keep_labels_as_text(tmp_path):
     np.testing.assert_equal(vars(gobmd.Study.from_json(tmp_path / "s.json")), vars(study))
     study.plot(tmp_path / "s.pdf")
     assert (tmp_path / "s.pdf").read_bytes().startswith(b"%PDF")
+
+
+def test_a_study_that_another_program_rewrote_keeps_its_types(tmp_path):
+    path, study = tmp_path / "s.json", gobmd.simulate(**SMALL, methods=["zf"])
+    study.to_json(path)
+    text = path.read_text()
+    for rewritten in (
+        json.loads(text, parse_int=float),
+        json.loads(text, parse_float=lambda v: int(v[:-2]) if v.endswith(".0") else float(v)),
+    ):
+        path.write_text(json.dumps(rewritten))
+        read = gobmd.Study.from_json(path)
+        assert repr(read) == repr(study)
+        assert read.trials.dtype == read.bit_errors["zf"].dtype == np.int64
+        assert read.nodes["zf"].dtype == np.float64
+    for trials, cause in (([], "each SNR"), ([0.5] * len(study.snr_db), "whole numbers")):
+        path.write_text(json.dumps(json.loads(text) | {"trials": trials}))
+        with pytest.raises(gobmd.InputError, match=cause):
+            gobmd.Study.from_json(path)
 
 
 def test_a_point_without_errors_is_drawn_as_an_upper_bound():

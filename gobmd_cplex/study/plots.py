@@ -62,7 +62,7 @@ def _curve(ax: Axes, study: "Study", label: str, colour: str, marker: str) -> tu
     handle = ax.errorbar(
         snr,
         np.where(seen, ber, np.nan),
-        [ber - low, high - ber],
+        np.array([ber - low, high - ber]),
         color=colour,
         marker=marker,
         markersize=5,

@@ -115,14 +115,15 @@ class Study:
             found = document["format"], document["version"]
             if found != (FORMAT, VERSION):
                 raise ValueError(f"its format is {found}; this release reads {(FORMAT, VERSION)}")
+            points = np.array(document["snr_db"], float)
             measures: dict[str, Any] = {
                 name: {
-                    label: np.array([np.nan if v is None else v for v in values[name]])
+                    label: _column(name, values[name], len(points))
                     for label, values in document["methods"].items()
                 }
                 for name in _MEASURES
             }
-            points, trials = np.array(document["snr_db"], float), np.array(document["trials"])
+            trials = _column("trials", document["trials"], len(points))
             return cls(points, trials, document["settings"], **measures)
         except (OSError, ValueError, LookupError, TypeError, AttributeError) as error:
             raise InputError(f"cannot read {path} as a study: {error!r}") from error
@@ -149,6 +150,19 @@ class Study:
 
 
 _MEASURES = [field.name for field in fields(Study)][3:]
+_COUNTS = ("trials", "bit_errors", "vector_errors", "unproven")
+
+
+def _column(name: str, values: object, n_points: int) -> Array:
+    """A list from a file, in its own type: other programs rewrite 20 as 20.0, and 0.0 as 0."""
+    column = np.array(values, float)  # null becomes NaN
+    if column.shape != (n_points,):
+        raise ValueError(f"{name} does not hold one number for each SNR")
+    if name not in _COUNTS:
+        return column
+    if not (np.isfinite(column) & (column == column.round())).all():
+        raise ValueError(f"{name} must hold whole numbers")
+    return column.astype(np.int64)
 
 
 def summarise(
