@@ -26,7 +26,8 @@ class Workers(Generic[Task, Result]):
     """Applies one function to tasks. The calling process is one of the local workers.
 
     The others are fresh interpreters, which need no `__main__` guard and take functions from
-    notebooks. They linger for a few seconds, so that the next call finds them warm.
+    notebooks. They linger for a few seconds, so that the next call finds them warm. Forking would
+    start them faster, but can deadlock OpenBLAS, in the caller too.
     """
 
     def __init__(

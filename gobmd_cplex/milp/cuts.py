@@ -8,7 +8,6 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtri_exp
 
 from ..arrays import Flags, Floats, Integers
 from ..likelihood.objective import new_terms, sum_terms
@@ -107,6 +106,8 @@ class Tangents:
 
 def _margin_of(log_value: float) -> float:
     """The t at which -log Φ(t) = exp(log_value)."""
+    from scipy.special import ndtri_exp  # slow to load, and only the CPLEX methods need it
+
     if log_value < -30:  # there -log Φ(t) = Φ(-t)
         return -float(ndtri_exp(log_value))
     return float(ndtri_exp(-math.exp(log_value)))
