@@ -33,6 +33,10 @@ def child(code, **environment):
     return subprocess.check_output(command, text=True, env=os.environ | environment)
 
 
+def spread(ratios):
+    return f"{np.median(ratios):.2f}x ({min(ratios):.2f} to {max(ratios):.2f})"
+
+
 def workers():
     H, r, noise_var, _ = map(np.array, zip(*problems(128, 32, 0, int(400 * SCALE)), strict=True))
     jobs = {
@@ -42,11 +46,14 @@ def workers():
     rows = []
     for name, job in jobs.items():
         detect(problems(4, 2, 0, 1)[0], name.split()[-1])
-        time.sleep(12 * SCALE)  # earlier workers have left, so the first run pays for their start
-        cold, warm, alone = (timed(job, n)[0] for n in (2, 2, 1))
-        ratios = {"two, starting": f"{alone / cold:.2f}x", "two, started": f"{alone / warm:.2f}x"}
-        rows.append({"N=128, K=32": name, "one worker, s": f"{alone:.1f}", **ratios})
-    show("Speed-up from a second worker", rows)
+        rounds = []
+        for _ in range(1 if quick else 5):
+            time.sleep(12 * SCALE)  # earlier workers have left, so the first run pays to start one
+            rounds.append([timed(job, n)[0] for n in (2, 2, 1)])
+        cold, warm, alone = np.transpose(rounds)
+        ratios = {"two, starting": spread(alone / cold), "two, started": spread(alone / warm)}
+        rows.append({"N=128, K=32": name, "one worker, s": f"{np.median(alone):.1f}", **ratios})
+    show("Speed-up from a second worker: median and range", rows)
 
 
 def runner_overhead(folder):
