@@ -150,7 +150,7 @@ class Study:
 
 
 _MEASURES = [field.name for field in fields(Study)][3:]
-_COUNTS = ("trials", "bit_errors", "vector_errors", "unproven")
+_COUNTS = ("bit_errors", "vector_errors", "unproven")
 
 
 def _column(name: str, values: object, n_points: int) -> Array:
@@ -158,7 +158,7 @@ def _column(name: str, values: object, n_points: int) -> Array:
     column = np.array(values, float)  # null becomes NaN
     if column.shape != (n_points,):
         raise ValueError(f"{name} does not hold one number for each SNR")
-    if name not in _COUNTS:
+    if name not in ("trials", *_COUNTS):
         return column
     if not (np.isfinite(column) & (column == column.round())).all():
         raise ValueError(f"{name} must hold whole numbers")
@@ -182,7 +182,7 @@ def summarise(
         "ber_high": high,
         "vector_error_rate": sums["vector_errors"] / trials,
         "ml_rate": sums["ml_matches"] / np.where(sums["ml_known"], sums["ml_known"], np.nan),
-        **{name: sums[name] for name in ("bit_errors", "vector_errors", "unproven")},
+        **{name: sums[name] for name in _COUNTS},
         **{name: sums[name] / trials for name in ("seconds", "nodes", "cuts")},
     }
     by_label = {name: dict(zip(labels, table, strict=True)) for name, table in measures.items()}
