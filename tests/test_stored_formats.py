@@ -21,11 +21,12 @@ STORED = Path(__file__).parent / "stored"
 SETTINGS = {"antennas": 4, "users": 2, "snr_db": [-5, 5], "methods": ["gobmd", "zf"], "trials": 20}
 
 
-def test_certificate_format_1():
+@pytest.mark.parametrize("name", ["certificate_1.npz", "certificate_1.2.0.npz"])
+def test_certificate_format_1(name):
     with np.load(STORED / "problem.npz") as problem:
-        proof = gobmd.Certificate.load(STORED / "certificate_1.npz")
+        proof = gobmd.Certificate.load(STORED / name)
         assert gobmd.verify(x=gobmd.detect(**problem).x, certificate=proof, **problem)
-    assert command("verify", STORED / "problem.npz", STORED / "certificate_1.npz").status == 0
+    assert command("verify", STORED / "problem.npz", STORED / name).status == 0
 
 
 def test_store_format_1_and_study_format_1(tmp_path):
@@ -87,8 +88,8 @@ def studies_of_1_1_0(tmp_path, monkeypatch):
     }
 
 
-def assert_is_the_saved_study(study, name):
-    saved = gobmd.Study.from_json(STORED / f"study_1.1.0_{name}.json")
+def assert_is_the_saved_study(study, name, release="1.1.0"):
+    saved = gobmd.Study.from_json(STORED / f"study_{release}_{name}.json")
     np.testing.assert_equal(study.bit_errors, saved.bit_errors)
     np.testing.assert_allclose(study.channel_mse, saved.channel_mse, rtol=1e-12)
     for label in saved.methods:  # equal times show that every trial came from the store
@@ -163,23 +164,69 @@ def test_stores_of_1_1_0_with_wrong_results_open_and_are_never_extended(studies_
     assert gobmd.simulate(**keywords | {"store": None}).settings.keys() > old.settings.keys()
 
 
-def test_the_exports_of_1_1_0_keep_their_columns_and_variables(tmp_path):
-    study = gobmd.Study.from_json(STORED / "study_1.1.0_functions.json")
+@pytest.mark.parametrize("name", ["functions", "conventions"])
+def test_stores_of_1_2_0_resume_and_their_seeds_keep_their_draws(name, tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(STORED)
+    import detectors_3
+
+    keywords = detectors_3.studies()[name]
+    store = shutil.copy(STORED / f"store_1.2.0_{name}.db", tmp_path)
+    resumed = gobmd.simulate(**keywords, store=store)
+    assert_is_the_saved_study(resumed, name, "1.2.0")
+    np.testing.assert_equal(gobmd.simulate(**keywords).bit_errors, resumed.bit_errors)
+    assert gobmd.simulate(**keywords | {"trials": 50}, store=store).trials.tolist() == [50, 50]
+
+
+@pytest.mark.parametrize("release", ["1.1.0", "1.2.0"])
+def test_exports_keep_their_columns_and_variables(release, tmp_path):
+    study = gobmd.Study.from_json(STORED / f"study_{release}_functions.json")
     study.to_csv(tmp_path / "s.csv")
-    old_lines = (STORED / "study_1.1.0_functions.csv").read_text().splitlines()
-    for old, new in zip(old_lines, (tmp_path / "s.csv").read_text().splitlines(), strict=True):
-        assert f"{new},".startswith(f"{old},")
+    old_lines = (STORED / f"study_{release}_functions.csv").read_bytes().splitlines()
+    for old, new in zip(old_lines, (tmp_path / "s.csv").read_bytes().splitlines(), strict=True):
+        assert (new + b",").startswith(old + b",")
     study.to_mat(tmp_path / "s.mat")
     old, new = (
         scipy.io.loadmat(path, simplify_cells=True)
-        for path in (STORED / "study_1.1.0_functions.mat", tmp_path / "s.mat")
+        for path in (STORED / f"study_{release}_functions.mat", tmp_path / "s.mat")
     )
     for name in old.keys() - {"__header__"}:
         np.testing.assert_equal(new[name], old[name])
 
 
+def variables_in(path):
+    if path.suffix == ".csv":
+        table = np.genfromtxt(path, delimiter=",", names=True, dtype=None, encoding="utf-8")
+        return {name: table[name] for name in table.dtype.names}
+    held = scipy.io.loadmat(path) if path.suffix == ".mat" else dict(np.load(path))
+    return {name: value for name, value in held.items() if not name.startswith("__")}
+
+
 @pytest.mark.parametrize(
-    ("release", "study"), [("1.0.0", "study_1_given"), ("1.1.0", "study_1.1.0_functions")]
+    "name",
+    ["bounds_1.2.0.csv", "bounds_1.2.0.mat", *(f"result_1.2.0.{s}" for s in ("csv", "mat", "npz"))],
+)
+def test_the_files_of_commands_keep_their_variables(name, tmp_path):
+    words = ("bounds", "--antennas", 8, "--users", 2, "--snr", "0,10")
+    if name.startswith("result"):
+        words = ("detect", STORED / "problem.npz", "--method", "native", "--llr")
+    assert command(*words, "--out", tmp_path / name).status == 0
+    old, new = variables_in(STORED / name), variables_in(tmp_path / name)
+    assert list(new)[: len(old)] == list(old)
+    for key in old.keys() - {"seconds", "nodes"}:
+        assert (new[key].shape, new[key].dtype) == (old[key].shape, old[key].dtype)
+        if old[key].dtype.kind in "fc":
+            np.testing.assert_allclose(new[key], old[key], rtol=1e-6, atol=1e-6 * (key == "gap"))
+        else:
+            np.testing.assert_equal(new[key], old[key])
+
+
+@pytest.mark.parametrize(
+    ("release", "study"),
+    [
+        ("1.0.0", "study_1_given"),
+        ("1.1.0", "study_1.1.0_functions"),
+        ("1.2.0", "study_1.2.0_functions"),
+    ],
 )
 def test_pickled_objects(release, study):
     path = STORED / f"objects_{release}.pickle"
@@ -196,3 +243,8 @@ def test_pickled_objects(release, study):
     assert repr(kept["study"]) == repr(gobmd.Study.from_json(STORED / f"{study}.json"))
     assert (kept["quantizer"]([0.3]), kept["fresh_quantizer"]([0.3])) == (0.5, 1)
     assert type(kept["error"]) is gobmd.InputError
+    if release == "1.2.0":
+        np.testing.assert_allclose(
+            kept["bounds"].ber_upper, gobmd.error_bounds(8, 2, [0, 10]).ber_upper
+        )
+        assert kept["adc"](np.full(4, 0.05 + 0j)).tolist() == [1 + 2j, 2 + 2j, 2 + 2j, 2 + 2j]
