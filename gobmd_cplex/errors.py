@@ -3,6 +3,9 @@
 import sys
 import warnings
 
+NO_ROOM = "the disk is full or failing, or a quota or a limit on the size of files is reached"
+MAKE_ROOM = "Make room, or choose a path on another disk"
+
 
 class GobmdError(Exception):
     """Every error that the package raises on purpose derives from this one.
@@ -76,6 +79,15 @@ class FitWarning(UserWarning):
     >>> caught[0].category.__name__
     'FitWarning'
     """
+
+
+def out_of_memory(error: MemoryError) -> str:
+    """Give the cause and the cure of a lack of memory."""
+    detail = f" ({error})" if str(error) else ""
+    return (
+        f"there is not enough memory{detail}. Split the file or the batch into smaller ones, or "
+        "use fewer workers"
+    )
 
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:

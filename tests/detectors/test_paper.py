@@ -58,7 +58,7 @@ def solve_our_milp(case, subset):
         for i, point in subset:
             milp.add_cuts(tangents.at(point).select(np.arange(len(case.H)) == i))
         bound = np.exp(milp.solve(Budget(Limits())))
-        violated = milp.separate(milp.engine.solution.get_values).rows
+        violated = milp.separate(milp.read(milp.engine.solution.get_values)).rows
         w = np.array(list(milp.engine.solution.get_values())[len(state.best.x) :])
     return bound, state.best.x, w * np.exp(tangents.log_unit), violated
 

@@ -30,7 +30,7 @@ def separator(case, parameters):
     with open_model() as model:
         options = gobmd.Gobmd(parameters=parameters)
         milp = Milp(model, tangents, Setup(options), {}, SearchState(problem))
-        yield lambda short: len(milp.separate(lambda *_: np.r_[u, w - short]).rows)
+        yield lambda short: len(milp.separate(np.r_[u, w - short]).rows)
 
 
 def test_no_candidate_is_rejected_by_less_than_the_feasibility_tolerance():

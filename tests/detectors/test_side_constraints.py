@@ -4,7 +4,7 @@ import cplex
 import numpy as np
 import pytest
 from reference import Case, draw, real_form
-from support import assert_optimal, assert_valid_result, solve
+from support import assert_optimal, solve
 
 import gobmd_cplex as gobmd
 from gobmd_cplex import Gobmd
@@ -181,10 +181,15 @@ def test_our_check_rejects_what_cplex_is_not_told(rule, monkeypatch):
     )
     for seed in range(4):
         case = draw(seed, antennas=6, users=2, snr_db=10)
-        found = solve(case, Gobmd(tuned=False, constraints=constraints))
         allowed = allowed_vectors(case, allows)
+        try:
+            found = solve(case, Gobmd(tuned=False, constraints=constraints))
+        except gobmd.InputError as error:
+            assert "accept a vector that breaks" in str(error)  # noqa: PT017
+            continue
+        # CPLEX may have chosen the user's own variables well, and must then be right.
         assert (allowed == found.x).all(axis=1).any()
-        assert_valid_result(case, found, case.log_f(allowed).min())
+        assert_optimal(case, found, case.log_f(allowed).min())
 
 
 @pytest.mark.parametrize(

@@ -20,6 +20,7 @@ from .model import Milp, Setup
 from .options import Gobmd
 from .parameters import TUNED, Parameters
 from .reuse import reused_model
+from .side_constraints.kinds import undecidable
 from .state import SearchState
 
 Search = Callable[[Setup, Problem, Budget, SearchState], None]
@@ -40,6 +41,8 @@ def prove(
     and yet by more than "optimal" allows. We know that vector's f, so it is simply left out.
     """
     search(setup, problem, budget, state)
+    if state.broken and not state.is_proven and not state.stop:
+        raise undecidable(state.broken)
     x, shortfall = state.undervalued, state.log_target - state.log_bound
     if (
         x is None
@@ -202,7 +205,9 @@ def _rounds(milp: Milp, budget: Budget) -> None:
     solution, state, added = milp.engine.solution, milp.state, set()
     while True:
         log_bound = milp.solve(budget)
-        cuts = milp.separate(solution.get_values) if solution.is_primal_feasible() else None
+        cuts = (
+            milp.separate(milp.read(solution.get_values)) if solution.is_primal_feasible() else None
+        )
         _take_bound(milp, log_bound, state.best.log_u[0])
         # Cuts that come back although the model holds them would come back for ever.
         if cuts is None or len(cuts.rows) == 0 or _key(cuts) in added:

@@ -10,6 +10,7 @@ from typing import Any
 from .bounding import Bounds
 from .model import Milp
 from .runtime import load_cplex, read_node_box
+from .side_constraints.convex import reject_outside
 
 
 class Callback:
@@ -40,7 +41,10 @@ class Callback:
 
     def _check_candidate(self, context: Any) -> None:
         """Decide case 2: accept if w_i >= g_i(x) for all i (2.1), or else add those cuts (2.2)."""
-        cuts = self._milp.separate(context.get_candidate_point)
+        candidate = self._milp.read(context.get_candidate_point)
+        if reject_outside(self._milp.convex_rows, candidate, context):
+            return
+        cuts = self._milp.separate(candidate)
         if len(cuts.rows):
             context.reject_candidate(
                 cuts.sparse_rows(), "G" * len(cuts.rows), cuts.constant.tolist()

@@ -1,6 +1,7 @@
 """The CPLEX methods' side of the protocol."""
 
 import functools
+from pathlib import Path
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from .presolve import presolve
 from .priors import count_indicators
 from .runtime import load_cplex
 from .side_constraints.kinds import SideConstraints
+from .side_constraints.names import named_for_file
 from .side_constraints.reading import read_constraints
 from .state import SearchState
 
@@ -71,7 +73,10 @@ class CplexDetector(Detector):
             return Setup(self._options)
         size = problems.n_symbols, problems.link.constellation.max_level
         if size not in self._side_constraints:
-            self._side_constraints[size] = read_constraints(self._options.constraints, *size)
+            side = read_constraints(self._options.constraints, *size)
+            if self._options.export is not None:
+                side = named_for_file(side, Path(self._options.export).suffix.lower())
+            self._side_constraints[size] = side
         return Setup(self._options, self._side_constraints[size])
 
 

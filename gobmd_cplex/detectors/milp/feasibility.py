@@ -1,13 +1,18 @@
 """A first vector that satisfies the user's constraints."""
 
-from ...errors import GobmdError, InfeasibleError, InputError
+from types import SimpleNamespace
+from typing import Any
+
+from ...errors import GobmdError, InfeasibleError
 from ...problem.arrays import Floats
 from ...problem.real import Problem
 from ..budget import Budget
 from .limited_run import run_within
 from .model import Setup, add_symbols
-from .parameters import EXACT
-from .runtime import open_model, read_columns
+from .parameters import EXACT, FOR_CONSTRAINTS, WITHOUT_REDUCTIONS
+from .runtime import load_cplex, open_model, read_columns
+from .side_constraints.convex import ConvexRow, reject_outside
+from .side_constraints.kinds import undecidable
 from .side_constraints.writing import add_constraints
 
 _GRACE_SECONDS = 0.5  # past a tiny time limit, since without a vector there is nothing to return
@@ -22,10 +27,13 @@ def feasible_vector(
     assert side_constraints is not None
     # The user's parameters stay out: under a cutoff, say, "infeasible" would prove nothing.
     parameters = {**EXACT, "mip.limits.solutions": 1}
+    if not side_constraints.is_plain:
+        parameters |= {**FOR_CONSTRAINTS, **WITHOUT_REDUCTIONS}
     with open_model() as model:
         u = add_symbols(model, problem)
         model.maximize(model.scal_prod(u, guess.tolist()))
-        add_constraints(model.cplex, side_constraints)
+        if convex_rows := add_constraints(model.cplex, side_constraints):
+            _enforce_by_cuts(model.cplex, convex_rows)
         run_within(model.cplex, options, parameters, max(budget.seconds_left(), _GRACE_SECONDS))
         solution = model.cplex.solution
         if solution.get_status() in _INFEASIBLE:
@@ -37,8 +45,14 @@ def feasible_vector(
             )
         values = read_columns(solution.get_values, model.cplex.variables.get_num())
     if broken := side_constraints.broken_by(values):
-        raise InputError(
-            f"CPLEX's tolerances accept a vector that breaks the constraint {broken}. Write it "
-            "with coefficients of similar size, or with whole numbers"
-        )
+        raise undecidable(broken)
     return 2 * values[: len(u)].round() - problem.link.constellation.max_level, values[len(u) :]
+
+
+def _enforce_by_cuts(engine: Any, rows: list[ConvexRow]) -> None:
+    count = engine.variables.get_num()
+
+    def invoke(context: Any) -> None:
+        reject_outside(rows, read_columns(context.get_candidate_point, count), context)
+
+    engine.set_callback(SimpleNamespace(invoke=invoke), load_cplex().callbacks.Context.id.candidate)

@@ -12,7 +12,14 @@ from ..budget import Budget
 from .cuts import TOO_STEEP, Cuts, Tangents
 from .limited_run import STOPS, run_within
 from .options import Gobmd
-from .parameters import EXACT, FOR_STEEP_CUTS, Parameters, keeps_bound_valid
+from .parameters import (
+    EXACT,
+    FOR_CONSTRAINTS,
+    FOR_STEEP_CUTS,
+    WITHOUT_REDUCTIONS,
+    Parameters,
+    keeps_bound_valid,
+)
 from .priors import Priors
 from .runtime import load_cplex, read_columns
 from .side_constraints.kinds import SideConstraints
@@ -59,12 +66,17 @@ class Milp:
         self.tangents, self.state = tangents, state
         self.lazy_cuts: list[Cuts] = []  # those that only the callback has handed to CPLEX
         self._options, self._side_constraints = setup
+        side = self._side_constraints
         needed = FOR_STEEP_CUTS if tangents.may_be_steep else {}
+        if side and not side.is_plain:
+            needed = {**FOR_STEEP_CUTS, **WITHOUT_REDUCTIONS}
+        tuning = {**tuning, **FOR_CONSTRAINTS} if side else tuning
         self._parameters = {**EXACT, **needed, **tuning, **self._options.parameters}
         self._bound_is_valid = keeps_bound_valid(self._options.parameters, needed)
         self.is_aborted = False  # by the callback
         self._seeds: list[Cuts] = []
-        self._accepted: tuple[float, Floats | None] = math.inf, None  # the least value, and its x
+        # The least value that was accepted, its x, and any constraint that it breaks.
+        self._accepted: tuple[float, Floats | None, str | None] = math.inf, None, None
         costs = problem.rows.costs
         self._priors = None if costs is None else Priors(costs, tangents)
         if model.number_of_variables:  # it is reused, and has the variables and the objective
@@ -78,8 +90,7 @@ class Milp:
             total = model.sum_vars_all_different(w)
             model.minimize(total + self._priors.add_to(model, u) if self._priors else total)
         self._first_side_column = self.engine.variables.get_num()
-        if self._side_constraints is not None:
-            add_constraints(self.engine, self._side_constraints)
+        self.convex_rows = add_constraints(self.engine, side) if side else []
         self._n_columns = self.engine.variables.get_num()
 
     def add_cuts(self, cuts: Cuts) -> None:
@@ -116,13 +127,16 @@ class Milp:
         order = np.argsort(scores).tolist()
         self.engine.order.set([(j, rank, 0) for rank, j in enumerate(order, start=1)])
 
-    def separate(self, get_candidate: Callable[[int, int], Any]) -> Cuts:
+    def read(self, get_values: Callable[[int, int], Any]) -> Floats:
+        """Return the values of all columns at a candidate or a solution."""
+        return read_columns(get_values, self._n_columns)
+
+    def separate(self, candidate: Floats) -> Cuts:
         """Return the cuts with w_i < g_i(x) at an integer candidate (u, w).
 
         A feasible one has none.
         """
         k, n = self.tangents.problem.n_symbols, self.tangents.problem.n_rows
-        candidate = read_columns(get_candidate, self._n_columns)
         u, w, side_values = (
             candidate[:k],
             candidate[k : k + n],
@@ -130,7 +144,8 @@ class Milp:
         )
         x = self.tangents.to_x(u.round())
         side = self._side_constraints  # CPLEX also shows candidates that break these
-        if side is None or not side.broken_by(np.concatenate([u, side_values])):
+        broken = None if side is None else side.broken_by(np.concatenate([u, side_values]))
+        if not broken:
             self.state.offer(x, side_values)
         cuts = self.tangents.at(x)
         # CPLEX measures a violation after it has scaled the row.
@@ -139,7 +154,7 @@ class Milp:
         self._count(x, cuts)
         value = float(w.sum()) + (self._priors.at(u) if self._priors else 0.0)
         if len(cuts.rows) == 0 and value < self._accepted[0]:
-            self._accepted = value, x
+            self._accepted = value, x, broken
         return cuts
 
     def _count(self, x: Floats, cuts: Cuts) -> None:
@@ -173,6 +188,7 @@ class Milp:
             bound = solution.get_objective_value()  # after a restart, the "best bound" is stale
         if not (self._bound_is_valid and 0 < bound < 1e20):
             return -math.inf
-        value, x = self._accepted
-        self.state.undervalued = x if value <= bound * (1 + 1e-9) else None
+        value, x, broken = self._accepted
+        is_the_bound = value <= bound * (1 + 1e-9)
+        self.state.undervalued, self.state.broken = (x, broken) if is_the_bound else (None, None)
         return math.log(bound) + self.tangents.log_unit

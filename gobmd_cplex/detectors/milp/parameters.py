@@ -18,7 +18,6 @@ EXACT: Parameters = {
     "mip.tolerances.integrality": 0.0,
     "simplex.tolerances.feasibility": 1e-9,
     "simplex.tolerances.optimality": 1e-9,
-    "mip.strategy.miqcpstrat": 1,
 }
 
 # On steep rows, CPLEX's own reductions and cuts have been seen to remove the optimum.
@@ -26,6 +25,18 @@ FOR_STEEP_CUTS: Parameters = {
     "preprocessing.presolve": 0,
     "mip.strategy.probe": -1,
     "mip.limits.cutpasses": -1,
+}
+
+# Under side constraints, CPLEX's heuristics have offered vectors that ignore an indicator, and have
+# kept others from the callback.
+FOR_CONSTRAINTS: Parameters = {"mip.strategy.heuristicfreq": -1}
+
+# On constraints that are not plain, these reductions have removed allowed vectors. Cuts are safer,
+# and show a wrong parity at once.
+WITHOUT_REDUCTIONS: Parameters = {
+    "preprocessing.presolve": 0,
+    "preprocessing.boundstrength": 0,
+    "mip.strategy.probe": -1,
 }
 
 # Where the callback's bound does the pruning, CPLEX's extras only cost time.
@@ -49,11 +60,9 @@ _SAFE_RANGES = {
     "simplex.limits.iterations": (2**31, 2**63),
     "barrier.limits.iteration": (2**31, 2**63),
     "barrier.convergetol": (0, 1e-8),
-    "barrier.qcpconvergetol": (0, 1e-7),
     "barrier.limits.objrange": (1e20, 1e75),
     "network.limits.iterations": (2**31, 2**63),
     "sifting.iterations": (2**31, 2**63),
-    "mip.strategy.miqcpstrat": (1, 1),
     "benders.strategy": (-1, 0),
     # These reason from the rows at hand, which are not all the rows.
     "preprocessing.reduce": (0, 1),

@@ -7,12 +7,12 @@ import threading
 from collections.abc import Callable
 from typing import Any
 
-from ...errors import GobmdError, InputError
+from ...errors import GobmdError
 from ...kernels.cancellation import raise_if_cancelled
 from .runtime import load_cplex, private_member
 from .studio import too_large
 
-_SIZE_LIMIT_ERROR, _NODE_FAILED_ERROR, _NOT_CONVEX_ERROR = 1016, 3019, 5002
+_SIZE_LIMIT_ERROR, _NODE_FAILED_ERROR = 1016, 3019
 _ABORTED = (13, 113, 114)  # statuses of an LP, and of a MIP with and without a solution
 _solving = threading.Lock()  # for where cplex's own SIGINT handler is in use
 
@@ -63,11 +63,6 @@ def run(engine: Any, is_aborted: Callable[[], bool] = lambda: False) -> None:
             raise error
     elif _SIZE_LIMIT_ERROR in error.args:
         raise too_large(engine.variables.get_num(), engine.linear_constraints.get_num()) from None
-    elif _NOT_CONVEX_ERROR in error.args:
-        raise InputError(
-            f"a quadratic constraint is not convex ({str(error).strip()}). That is solved only if "
-            "each product has an integer factor, and both of its factors have bounds"
-        ) from None
     elif _NODE_FAILED_ERROR not in error.args:  # that one shows in the status, as no proof
         raise GobmdError(f"CPLEX could not solve the model: {error}") from error
 

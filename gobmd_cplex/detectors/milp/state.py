@@ -24,6 +24,7 @@ class SearchState:
         self.stop = UNPROVEN  # or the limit that was reached
         # The candidate whose Σw is CPLEX's bound. If that falls short, its f was understated.
         self.undervalued: Floats | None = None
+        self.broken: str | None = None  # a side constraint that this candidate breaks
         # The paper's S. It is only counted: CPLEX may drop a cut, so none is taken as added.
         self._cut_rows: dict[bytes, Flags] = {}
 

@@ -4,6 +4,7 @@ That model is never solved. So nothing else that the function does to it, such a
 parameter, can reach a proof.
 """
 
+import functools
 import math
 from collections.abc import Iterator
 from typing import Any, NoReturn
@@ -22,6 +23,8 @@ from .kinds import (
     SideConstraints,
     Variables,
 )
+from .names import allow_control_characters
+from .scaling import INFINITY, scaled
 
 SYMBOL_PREFIX = "gobmd_u"
 
@@ -31,16 +34,23 @@ def read_constraints(function: Constraints, n_symbols: int, max_level: int) -> S
         engine = model.cplex
         u = model.integer_var_list(n_symbols, 0, max_level, name=SYMBOL_PREFIX)
         engine.register_callback = engine.set_callback = _refuse_callback
+        allow_control_characters(model)
+        model.range_constraint = functools.partial(_with_open_ends, model.range_constraint)
         returned = function(model, [2 * variable - max_level for variable in u])
         model.sync_cplex_engine()  # docplex holds changes of bounds back until its own solve
         _refuse_what_is_no_constraint(model, returned)
         variables = _variables(engine)
         if variables.names[:n_symbols] != [variable.name for variable in u]:
             raise InputError("constraints must not delete the variables of x")
-        constraints = [*_tightened_symbols(variables, n_symbols, max_level), *_constraints(engine)]
+        constraints = [*_tightened_symbols(variables, n_symbols, max_level), *_constraints(model)]
     variables.lower[:n_symbols], variables.upper[:n_symbols] = 0, max_level
     variables.types = "I" * n_symbols + variables.types[n_symbols:]
-    return SideConstraints(n_symbols, variables, constraints)
+    return scaled(SideConstraints(n_symbols, variables, constraints))
+
+
+def _with_open_ends(make_range: Any, lb: float, expr: Any, ub: float, rng_name: Any = None) -> Any:
+    """Let `math.inf` open an end of a range, as `model.infinity` does."""
+    return make_range(max(lb, -INFINITY), expr, min(ub, INFINITY), rng_name)
 
 
 def _refuse_callback(*_: object) -> NoReturn:
@@ -66,8 +76,8 @@ def _variables(engine: Any) -> Variables:
     return Variables(
         list(columns.get_names()),
         "".join(columns.get_types()),
-        np.array(list(columns.get_lower_bounds()), float),
-        np.array(list(columns.get_upper_bounds()), float),
+        np.array([_open_if_huge(bound) for bound in columns.get_lower_bounds()]),
+        np.array([_open_if_huge(bound) for bound in columns.get_upper_bounds()]),
     )
 
 
@@ -81,11 +91,14 @@ def _tightened_symbols(
             yield Inequality(f"bounds_of_x{j}", *limits, np.array([j]), np.ones(1))
 
 
-def _constraints(engine: Any) -> Iterator[Constraint]:
+def _constraints(model: Any) -> Iterator[Constraint]:
     """Read the constraints. docplex turns all others, such as abs, into these kinds."""
-    rows = engine.linear_constraints
+    engine = model.cplex
+    rows, ranges = engine.linear_constraints, _ranges(model)
     for k, name in enumerate(_names(rows, "linear")):
-        limits = _limits(rows.get_senses(k), rows.get_rhs(k), rows.get_range_values(k))
+        limits = ranges.get(k) or _limits(
+            rows.get_senses(k), rows.get_rhs(k), rows.get_range_values(k)
+        )
         yield Inequality(name, *limits, *_terms(rows.get_rows(k)))
     rows = engine.quadratic_constraints
     for k, name in enumerate(_names(rows, "quadratic")):
@@ -125,10 +138,27 @@ def _names(interface: Any, kind: str) -> list[str]:
     return [name_of(k) or f"{kind}_{k + 1}" for k in range(interface.get_num())]
 
 
+def _ranges(model: Any) -> dict[int, tuple[float, float]]:
+    """Return the limits of docplex's ranges, by row.
+
+    CPLEX holds only the upper end and the span, so a far upper end has rounded the lower one away.
+    """
+    ranges, rows = {}, model.cplex.linear_constraints
+    for one in model.iter_range_constraints():
+        if one.index >= rows.get_num() or rows.get_senses(one.index) != "R":
+            raise InputError("constraints must not delete or change a range through model.cplex")
+        constant = one.expr.get_constant()
+        ranges[one.index] = _open_if_huge(one.lb) - constant, _open_if_huge(one.ub) - constant
+    return ranges
+
+
 def _limits(sense: str, side: float, span: float = 0.0) -> tuple[float, float]:
-    if sense == "R":
-        return min(side, side + span), max(side, side + span)
-    return (-math.inf if sense == "L" else side), (math.inf if sense == "G" else side)
+    ends = {"L": (-math.inf, side), "G": (side, math.inf)}.get(sense, (side, side + span))
+    return _open_if_huge(min(ends)), _open_if_huge(max(ends))
+
+
+def _open_if_huge(limit: float) -> float:
+    return float(limit) if abs(limit) < INFINITY else math.copysign(math.inf, limit)
 
 
 def _terms(pair: Any) -> tuple[Any, Any]:
