@@ -93,6 +93,11 @@ def bits_of(x, modulation):
     return np.concatenate([parts < 0, *tests[modulation]], axis=-1)
 
 
+def soft_minimum(values, axis):
+    with np.errstate(divide="ignore"):
+        return -logsumexp(-values, axis=axis)
+
+
 def enumerated_ratios(case, prior=0.0, combine=np.min, allowed=lambda x: np.ones(len(x), bool)):
     """The a posteriori ratios, and the larger of the two values behind each."""
     vectors = case.vectors()[allowed(case.vectors())]

@@ -11,7 +11,7 @@ from ..detectors.table import DETECTORS, Method, check_repeatable, exact_detecto
 from ..errors import InputError
 from ..problem.arrays import Floats, allows_underflow
 from ..problem.batch import Batch
-from ..problem.checks import numeric, real_number
+from ..problem.checks import flag, numeric, real_number
 from ..problem.link import Link
 from ..problem.modulation import Modulation
 from ..problem.parsing import is_vector, parse_batch, parse_problem
@@ -30,6 +30,7 @@ def llr(
     *,
     noise_var: ArrayLike,
     prior: ArrayLike | None = None,
+    extrinsic: bool = False,
     demapping: str = "maxlog",
     clip: float | None = None,
     method: Method = "gobmd",
@@ -51,7 +52,10 @@ def llr(
         One problem as for `detect`, or a batch as for `detect_batch`.
     prior : array_like, optional
         A decoder's ratios, in the shape and with the sign of the result. An infinite one fixes
-        its bit. The result includes the prior, so subtract it to get extrinsic ratios.
+        its bit.
+    extrinsic : bool
+        Return each ratio less its own prior, which is what a decoder needs next. Unlike a
+        subtraction, this is right for huge and infinite priors too.
     demapping : {"maxlog", "app"}
         ``"app"`` gives exact a posteriori ratios: it sums e^-F over all vectors in the place of
         taking minima. It takes at most 2^24 vectors, and does not use `method`.
@@ -85,6 +89,8 @@ def llr(
     >>> llr([[1.0, 0.5]], [1], noise_var=1.0, prior=[[0.0], [-4.0]], demapping="app").round(3)
     array([[-1.116],
            [-4.493]])
+    >>> llr([[3.0]], [1], noise_var=1.0, prior=[[float("inf")]], extrinsic=True).round(3)
+    array([[-6.606]])
     """
     method = "native" if isinstance(method, Native) else method  # no use for certificates here
     detector = exact_detector_for(method, "llr")
@@ -103,7 +109,10 @@ def llr(
         _check_sum(detector, batch)
         detector = DETECTORS["native"]  # its best vector serves only to test the model's fit
     priors = [] if prior is None else [parse_prior(prior, batch)]
-    work = functools.partial(_fields, Settings(largest, is_sum, Limits.parse(time_limit, None)))
+    limits = Limits.parse(time_limit, None)
+    work = functools.partial(
+        _fields, Settings(largest, is_sum, flag("extrinsic", extrinsic), limits)
+    )
     fields = solve_batch(work, detector, batch, *priors, workers=workers, progress=progress)
     warn_of_misfits(fields["is_misfit"])
     return fields["llr"]

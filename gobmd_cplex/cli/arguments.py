@@ -73,6 +73,9 @@ def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
     detect.add_argument("--certificate", metavar="FILE", help="save proofs to a .npz (native)")
     detect.add_argument("--llr", action="store_true", help="add ln P(1)/P(0) of each bit")
     detect.add_argument("--prior", metavar="NAME", help="the variable with a decoder's ratios")
+    detect.add_argument(
+        "--extrinsic", action="store_true", default=None, help="give each ratio less its prior"
+    )
     detect.add_argument("--demapping", help="maxlog (the default), or app for exact posteriors")
     detect.add_argument("--clip", type=float, help="the largest magnitude of --llr; much faster")
 

@@ -17,7 +17,7 @@ def run(options: Namespace) -> bool:
     check_outputs([options.file], (options.out, RESULT_SUFFIXES), (options.certificate, [".npz"]))
     if options.certificate and (options.method or "native").strip().lower() != "native":
         raise InputError(f"--certificate needs --method native, not {options.method}")
-    for name in ("clip", "prior", "demapping"):
+    for name in ("clip", "prior", "extrinsic", "demapping"):
         if getattr(options, name) is not None and not options.llr:
             raise InputError(f"--{name} goes with --llr")
     problems = load_problems(options)
@@ -44,6 +44,7 @@ def run(options: Namespace) -> bool:
             batch.H,
             batch.r,
             prior=problems.prior,
+            extrinsic=bool(options.extrinsic),
             demapping=demapping,
             clip=options.clip,
             **keywords,

@@ -6,10 +6,12 @@ function llr = gobmd_llr(H, r, noise_var, varargin)
 %
 %   GOBMD_LLR(..., NAME, VALUE) takes these options:
 %     'prior'      a decoder's ratios, with the size and sign of LLR. The result
-%                  includes them, so LLR - PRIOR is extrinsic. Inf fixes a bit.
+%                  includes them. Inf fixes a bit.
+%     'extrinsic'  true for each ratio less its own prior, as a decoder needs it.
+%                  Unlike LLR - PRIOR, it is right for huge and infinite priors.
 %     'demapping'  'maxlog' (the default), or 'app' for exact posteriors, which
 %                  sums over at most 2^24 vectors
-%     'clip'       the largest magnitude of LLR - PRIOR; it is much faster
+%     'clip'       the largest magnitude of the extrinsic part; it is much faster
 %   The other options are those of GOBMD_DETECT, with an exact method and
 %   without 'node_limit'. A ratio that cannot be proven is an error.
 %

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from .arrays import Floats
+from .arrays import Floats, Integers
 from .link import Link
 
 _OneOrMany = TypeVar("_OneOrMany", bound="Problem")
@@ -104,3 +104,7 @@ class Problems(Problem):
 
     def __getitem__(self, position: int) -> Problem:
         return Problem(*self._indexed(position), self.link, self.seconds)
+
+    def select(self, positions: Integers) -> "Problems":
+        """Return a stack with copies of some of the problems."""
+        return Problems(*self._indexed(positions), self.link, self.seconds)

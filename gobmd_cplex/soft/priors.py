@@ -9,7 +9,7 @@ from ..problem.checks import check_ratios, in_double, numeric
 from ..problem.parsing import common_shape
 from ..problem.real import Problems
 
-_NEGLIGIBLE, _INFINITE = 1e-100, 1e290  # so that no quotient or sum in the kernels overflows
+_NEGLIGIBLE, INFINITE = 1e-100, 1e290  # so that no quotient or sum in the kernels overflows
 _NO_WEIGHT = 100.0  # nats; so far above all others, a vector adds nothing to an exact posterior
 
 
@@ -30,34 +30,31 @@ def parse_prior(prior: object, batch: Batch) -> Floats:
     return np.broadcast_to(given, shape)
 
 
-def with_priors(problems: Problems, prior: Floats) -> tuple[Problems, Floats]:
+def with_priors(problems: Problems, prior: Floats, is_fixed: Flags) -> tuple[Problems, Floats]:
     """Give the problems their costs. `prior` is by problem, symbol and bit of a level.
 
-    A level costs |prior| for each bit that goes against its prior. An infinite prior costs more
-    than F can be at any allowed vector, so that the kernels need no infinities. The second result
-    is half of that cost for each problem, and a larger F means that a vector is not allowed.
+    A level costs |prior| for each bit that goes against its prior. A fixed bit costs more than F
+    can be at any allowed vector, so that the kernels need no infinities. The second result is half
+    of that cost for each problem, and a larger F means that a vector is not allowed.
     """
     sizes = np.where(np.abs(prior) < _NEGLIGIBLE, 0.0, np.abs(prior))
-    is_fixed = is_certain(prior)
-    forbidden = 2 * (_largest_f(problems) + sizes.sum(axis=(1, 2), where=~is_fixed)) + _NO_WEIGHT
+    forbidden = largest_evidence(problems) + 2 * sizes.sum(axis=(1, 2), where=~is_fixed)
     sizes = np.where(is_fixed, 2 * forbidden[:, np.newaxis, np.newaxis], sizes)
     is_against = problems.link.constellation.labels != (prior > 0)[:, :, np.newaxis]
     costs = np.ascontiguousarray((is_against * sizes[:, :, np.newaxis]).sum(axis=-1))
     return problems.with_costs(costs), forbidden
 
 
-def is_certain(prior: Floats) -> Flags:
-    return np.abs(prior) >= _INFINITE
+def largest_evidence(problems: Problems) -> Floats:
+    """Return for each problem a size of prior that no samples can outweigh, even in a sum."""
+    width = problems.rows.width
+    narrowness = -np.log(np.where(width > 0, np.minimum(width, 1), 1))
+    # The density within 1 σ of each cell's edge bounds f.
+    largest_f = ((largest_margins(problems) + 1) ** 2 / 2 + 1 + narrowness).sum(axis=1)
+    return np.asarray(2 * largest_f + _NO_WEIGHT)
 
 
 def largest_margins(problems: Problems) -> Floats:
     """Bound each |t_i| over all vectors."""
     rows, max_level = problems.rows, problems.link.constellation.max_level
     return np.asarray(np.abs(rows.offset) + max_level * np.abs(rows.columns).sum(axis=1))
-
-
-def _largest_f(problems: Problems) -> Floats:
-    """Bound f by the density within 1 σ of each cell's edge."""
-    width = problems.rows.width
-    narrowness = -np.log(np.where(width > 0, np.minimum(width, 1), 1))
-    return np.asarray(((largest_margins(problems) + 1) ** 2 / 2 + 1 + narrowness).sum(axis=1))

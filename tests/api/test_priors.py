@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-from reference import KINDS, bits_of, draw, enumerated_ratios
-from scipy.special import log_ndtr, logsumexp
+from reference import KINDS, bits_of, draw, enumerated_ratios, soft_minimum
+from scipy.special import log_ndtr
 from support import (
     EXACT_METHODS,
     FORCED,
@@ -39,11 +39,6 @@ def prior_for(case, kind, seed=0):
         "contrary": -6 * signs + noise,
         "huge": np.copysign(10 ** (4 * noise), noise),
     }[kind]
-
-
-def soft_minimum(values, axis):
-    with np.errstate(divide="ignore"):
-        return -logsumexp(-values, axis=axis)
 
 
 def assert_ratios(case, prior, method="native", clip=None, demapping="maxlog"):

@@ -14,6 +14,9 @@ from ..compiled import inlined, inner
 from ..vectors import nearest_level
 
 CHEAPEST, SLOPE = range(2)  # a line passes through the cost of the cheapest level
+# F is kept as log F, so a quotient by F errs by up to 2e-13 where log F is near ±700. Each slope is
+# lowered by more than that, and a bound then allows for the rest.
+_FLATTENING, PRIOR_ERROR = 1e-12, 3e-12
 _LARGEST_EXPONENT, _LARGEST_SLOPE = 690.0, 1e100  # so that a slope divided by F stays finite
 
 
@@ -136,4 +139,5 @@ def add_line_slopes(costs: Floats | None, lines: Floats, log_sum: float, gradien
 
 @inlined
 def inverse_of(log_sum: float) -> float:
-    return math.exp(min(-log_sum, _LARGEST_EXPONENT))
+    """Compute 1 / F, rounded down."""
+    return (1 - _FLATTENING) * math.exp(min(-log_sum, _LARGEST_EXPONENT))

@@ -13,6 +13,7 @@ from ...problem.real import Rows
 from ..compiled import inlined, inner
 from ..likelihood.objective import set_margins, sum_terms
 from ..likelihood.priors import (
+    PRIOR_ERROR,
     add_line_slopes,
     add_line_values,
     cost_at,
@@ -111,11 +112,12 @@ def _linearise(rows: Rows, work: Workspace, lower: Floats, upper: Floats, y: Flo
         span += work.column_size[j] * (upper[j] - lower[j])
     steepness = absolute_total(slopes)
     share -= _MARGIN_ERROR * anchor_size * steepness / scaled_f
-    if span > 0:
+    if state.free_count > 0:
         # The slopes' own errors, and how far rounding the margins could change them.
-        slope_error = _TERM_ERROR * steepness
+        term_error = _TERM_ERROR if rows.costs is None else PRIOR_ERROR
+        slope_error = term_error * steepness
         slope_error += _MARGIN_ERROR * point_size * absolute_total(work.terms.curvature)
-        share -= _TERM_ERROR + span * slope_error / scaled_f
+        share -= term_error + span * slope_error / scaled_f
     state.log_f, state.scaled_f, state.bound_share = log_f, scaled_f, share
     state.effort += 2 * len(slopes) * (len(y) + _TERM_EFFORT) + _CALL_EFFORT
     return log_f + math.log(share) if share > 0 else -math.inf
