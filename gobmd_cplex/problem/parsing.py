@@ -9,7 +9,8 @@ from .arrays import Array, Floats
 from .batch import Batch, Shape
 from .checks import NO_COVARIANCE, check_size, finite, first, in_double, numeric, pieces, variances
 from .link import Link
-from .quantizer import Quantizer, check_offset, check_samples
+from .quantizer import Quantizer, can_report_zero, check_offset, check_samples
+from .transposition import warn_if_transposed
 
 _MAX_AMPLITUDE = 1e140  # in units of σ; sums of squares of this stay finite
 
@@ -48,7 +49,9 @@ def parse_batch(H: object, r: object, noise_var: object, link: Link) -> Batch:
     _warn_of_block_fading(channel.shape, received.shape)
     noise = _along_r(variances(noise_var), shape, antennas)
     batch = _checked(channel, received, noise, link)
-    return batch.widened(np.broadcast_shapes(shape, noise.shape[:-1]))
+    batch = batch.widened(np.broadcast_shapes(shape, noise.shape[:-1]))
+    warn_if_transposed(batch)
+    return batch
 
 
 def parse_answers(batch: Batch, x: object, name: str = "x") -> tuple[Batch, Floats]:
@@ -155,8 +158,8 @@ def _checked(H: Array, r: Array, noise: Floats, link: Link) -> Batch:
     """Check the values of arrays whose shapes agree."""
     is_complex = H.dtype.kind == "c"
     check_size(H.shape[-2], H.shape[-1], is_complex)
-    # MATLAB drops imaginary parts that are all 0, as an ADC's codes may be.
-    if is_complex and r.dtype.kind != "c" and 0 not in (link.quantizer.outputs or ()):
+    # MATLAB drops imaginary parts that are all 0, as an ADC's codes or middle cell may give.
+    if is_complex and r.dtype.kind != "c" and not can_report_zero(link.quantizer):
         raise InputError(
             "H is complex but r is real: r needs both parts of each sample, as real + 1j * imag"
         )

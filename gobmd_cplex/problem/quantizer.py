@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import InputError
+from ..errors import InputError, warn
 from .arrays import Array, Floats
 from .checks import finite, first, in_double, numeric, pieces, real_number, whole_number
 from .signs import check_signs, from_parts, parts_of, signs_about
@@ -65,9 +65,10 @@ class Quantizer:
         if outputs is not None:
             object.__setattr__(self, "outputs", _checked_outputs(outputs, len(edges)))
         if offset is not None:
-            object.__setattr__(
-                self, "offset", tuple(_flat("offset", finite("offset", offset)).tolist())
-            )
+            given = finite("offset", offset)
+            object.__setattr__(self, "offset", tuple(_flat("offset", given).tolist()))
+            if given.size > 1 and given.shape[-1] == 1:
+                object.__setattr__(self, "_is_offset_a_column", True)
 
     def __repr__(self) -> str:
         given = {field.name: getattr(self, field.name) for field in fields(self)}
@@ -132,6 +133,15 @@ class Quantizer:
         ndarray, in the shape of y
             The ADC's output for each part.
         """
+        if self._is_offset_a_column and numeric("y", y).shape[-2:] == (len(self.offset or ()),) * 2:
+            warn(
+                "the offset was given as a column, but it is added along the last axis of y, which "
+                "stands for the antennas. If each column of y is one vector, pass y.T. To confirm "
+                "that each row is one, give the offset as a flat list"
+            )
+        return self._quantize(y)
+
+    def _quantize(self, y: ArrayLike) -> Array:
         if not self.thresholds:
             return finite("y", y).copy()
         if self.offset is not None:
@@ -144,6 +154,10 @@ class Quantizer:
             self._edges[1:-1], parts_of(np.asarray(finite("y", y))), side="right"
         )
         return from_parts(np.asarray(self.outputs or self._midpoints)[cells])
+
+    @cached_property
+    def _is_offset_a_column(self) -> bool:
+        return False  # unless `__init__` has said so; a store does not compare a cached property
 
     @cached_property
     def _edges(self) -> Floats:
@@ -247,6 +261,10 @@ def check_samples(quantizer: Quantizer, r: Array) -> None:
             "reports other values, such as centroids, codes or values after a gain, list the one "
             "of each cell as outputs= (--outputs)"
         )
+
+
+def can_report_zero(quantizer: Quantizer) -> bool:
+    return bool(quantizer.thresholds) and not _is_off(quantizer, np.zeros(1)).item()
 
 
 def _is_off(quantizer: Quantizer, r: Array) -> Array:

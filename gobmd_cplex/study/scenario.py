@@ -118,7 +118,7 @@ class Scenario:
         if self.channels.function is not None:
             check_range(H, np.array(noise_var), link.quantizer)
         y = (H @ symbols.symbols(sent)[..., np.newaxis])[..., 0]
-        r, known = link.quantizer(y + math.sqrt(noise_var) * noise), H
+        r, known = link.quantizer._quantize(y + math.sqrt(noise_var) * noise), H
         if self.pilots is not None:
             shape = (BLOCK, self.channels.antennas, self.pilots)
             noise = np.concatenate(

@@ -168,6 +168,8 @@ def test_priors_and_exact_posteriors(where):
             assert(maxlog(:, :, k)(:), log(max(bits .* P, [], 2) ./ max(~bits .* P, [], 2)), 1e-4);
         end
         assert(gobmd_llr(h, s, 2, 'prior', prior(:, :, 1), 'method', 'native'), maxlog(:, :, 1));
+        known = gobmd_llr(3, 1, 1, 'prior', Inf, 'extrinsic', true, 'method', 'native');
+        assert(known, log(erfc(3 / sqrt(2)) / erfc(-3 / sqrt(2))), 1e-9);
         prior(3, 2, 5) = NaN;
         for wrong = {prior, zeros(2, 3)}
             try, gobmd_llr(H, r, 2, 'prior', wrong{1}); catch e, disp(e.message); end
@@ -176,6 +178,14 @@ def test_priors_and_exact_posteriors(where):
     nan, shape = run(code, where).splitlines()
     assert "prior(3, 2, 5) is nan" in nan
     assert "3-by-2-by-6" in shape
+
+
+def test_a_middle_cell_whose_zeros_octave_drops(where):
+    code = """
+        x = gobmd_detect([.5-.4i; .1+.1i], [1; 0], .1, 'quantizer', [-.5 .5], 'method', 'native');
+        assert(x, 1 + 1i);
+    """
+    assert run(code, where) == ""
 
 
 def test_advice_is_in_matlabs_terms(where):

@@ -1,0 +1,75 @@
+"""A square block of samples warns if it was passed transposed, and only then."""
+
+import numpy as np
+import pytest
+
+import gobmd_cplex as gobmd
+
+ADCS = {
+    "signs": gobmd.Quantizer([0.0]),
+    "none": gobmd.Quantizer.ideal(),
+    "codes": gobmd.Quantizer([-2, 0, 2], outputs=[0, 1, 2, 3]),
+}
+
+
+def block(seed, antennas, users, noise_var, blocks=()):
+    """Return H, and y as antennas by as many symbols."""
+    rng = np.random.default_rng(seed)
+
+    def gaussian(*shape):
+        return rng.normal(size=(*blocks, *shape, 2)) @ [1, 1j] / np.sqrt(2)
+
+    H, X = gaussian(antennas, users), gobmd.quantize(gaussian(users, antennas))
+    return H, H @ X + np.sqrt(noise_var) * gaussian(antennas, antennas), X
+
+
+@pytest.mark.parametrize("adc", ADCS)
+@pytest.mark.parametrize(
+    ("antennas", "users", "noise_var"), [(64, 8, 16), (16, 2, 1), (128, 4, 40)]
+)
+def test_a_block_that_is_read_by_rows_warns(adc, antennas, users, noise_var):
+    H, y, X = block(0, antennas, users, noise_var)
+    r, keywords = ADCS[adc](y), {"noise_var": noise_var, "quantizer": ADCS[adc], "method": "zf"}
+    with pytest.warns(UserWarning, match="r seems to be transposed"):
+        wrong = gobmd.detect_batch(H, r, **keywords)
+    right = gobmd.detect_batch(H, r.T, **keywords)
+    assert np.mean(right.x != X.T) < 0.15 < 0.5 < np.mean(wrong.x != X.T)
+
+
+def test_several_blocks_and_a_channel_for_each_vector():
+    H, y, _ = block(0, 8, 2, 0.5, blocks=(20,))
+    with pytest.warns(UserWarning, match="transposed"):
+        gobmd.detect_batch(H[:, None], gobmd.quantize(y), noise_var=0.5, method="zf")
+    H, r, _, _ = map(
+        np.array, zip(*(gobmd.random_problem(32, 4, 5, k) for k in range(32)), strict=True)
+    )
+    gobmd.detect_batch(H, r, noise_var=2.5, method="zf")
+    with pytest.warns(UserWarning, match="transposed"):
+        gobmd.llr(H, r.T, noise_var=1e3, method="native")
+
+
+def test_a_batch_with_as_many_vectors_as_antennas_is_ordinary():
+    """Any warning is an error here."""
+    for seed in range(600):
+        antennas, users = (2, 3, 4, 8, 16, 64)[seed % 6], 1 + seed % 5
+        noise_var = users * 10.0 ** (seed % 7 - 3)
+        H, y, X = block(seed, antennas, users, noise_var)
+        adc, y = list(ADCS.values())[seed % 4 % 3], y.T
+        if seed % 11 == 0:  # a user straight ahead, under strong dither
+            y, H[:, 0] = y + np.outer(X[0], 1 - H[:, 0]), 1
+            adc = gobmd.Quantizer([0.0], offset=9 * y[0])
+        elif seed % 13 == 0:  # one vector, again and again
+            y = np.tile(y[0], (antennas, 1))
+        gobmd.detect_batch(H, adc(y), noise_var=noise_var, quantizer=adc, method="ep")
+
+
+def test_an_offset_that_is_a_column_warns_on_a_square_block():
+    offset, y = np.array([[1.0], [-1.0]]), np.zeros((2, 2))
+    with pytest.warns(UserWarning, match=r"given as a column.*y\.T"):
+        gobmd.Quantizer([0], offset=offset)(y)
+    assert gobmd.Quantizer([0], offset=offset.ravel())(y).tolist() == [[-1, 1]] * 2
+    assert gobmd.Quantizer([0], offset=offset)(y[0]).tolist() == [-1, 1]
+    column = gobmd.Quantizer([0], offset=np.ones((16, 1), complex))  # trials come 16 at a time
+    gobmd.simulate(
+        antennas=16, users=2, snr_db=0, methods=["ep"], trials=16, quantizer=column, workers=2
+    )
