@@ -13,6 +13,7 @@ from typing import Any
 
 from .. import simulate
 from ..errors import InputError
+from ..files.atomic import as_path
 from ..files.reading import open_arrays
 from ..files.roles import find_channel, split_name
 from ..study.curves import checked_labels
@@ -100,7 +101,7 @@ def _channel(options: Namespace) -> tuple[Any, str | None]:
     path, chosen = split_name(options.channel)
     if re.fullmatch(r"[\w.]{2,}:[\w.]+", path):
         return _user_function(path), None
-    if not Path(path).suffix:
+    if not Path(path).suffix and (path.lower() == "rayleigh" or not as_path(path).is_file()):
         if options.h_name:
             raise InputError("--h-name goes with a --channel file")
         return path, None

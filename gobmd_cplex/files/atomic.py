@@ -1,12 +1,15 @@
 """Files that appear whole or not at all."""
 
 import contextlib
+import errno
 import os
 import secrets
 from collections.abc import Iterator
 from pathlib import Path
 
-from ..errors import InputError
+from ..errors import MAKE_ROOM, InputError
+
+_NO_ROOM = (errno.ENOSPC, errno.EFBIG, errno.EDQUOT)
 
 
 def as_path(path: str | os.PathLike[str]) -> Path:
@@ -35,6 +38,7 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
         yield draft
         draft.replace(target)
     except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror or error}") from error
+        cure = f". {MAKE_ROOM}" if error.errno in _NO_ROOM else ""
+        raise InputError(f"cannot write {path}: {error.strerror or error}{cure}") from error
     finally:
         draft.unlink(missing_ok=True)

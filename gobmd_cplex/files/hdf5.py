@@ -99,7 +99,9 @@ def _octave(parts: dict[str, Any], budget: ItemBudget, depth: int) -> Node:
     """List one of Octave's variables, which is a group of its type and its value."""
     if any(isinstance(p, h5py.Dataset) and (p.external or p.is_virtual) for p in parts.values()):
         return Entry((), "stored in another file")
-    kind, value = _text(_small(parts["type"])), parts["value"]
+    kind, value = _text(_small(parts["type"])), parts.get("value")
+    if value is None:  # as for onCleanup, which Octave cannot save
+        return Entry((), kind)
     if kind in ("range", "double_range"):
         base, limit, step = _small(value).tolist()
         return range_entry(base, limit, step, int(value.attrs["OCTAVE_RANGE_NELEM"]))

@@ -104,15 +104,16 @@ def list_mat5(file: BinaryIO) -> tuple[dict[str, Node], Callable[[], None]]:
     while position < length:
         file.seek(position)
         kind, size = struct.unpack(f"{order}II", file.read(8))
-        if position + 8 + size > length:
-            raise EOFError("its last variable is cut short")
-        start = position + 8 if kind == _COMPRESSED else position
-        source = _Variable(file, start, position + 8 + size - start, kind == _COMPRESSED, order)
-        name, node = _matrix(source, budget, unpacked, depth=0)
+        is_compressed = kind == _COMPRESSED
+        start, stop = position + 8 if is_compressed else position, position + 8 + size
+        source = _Variable(file, start, stop - start, is_compressed, order)
+        name, node, end = _matrix(source, budget, unpacked, depth=0)
         source._rewind()  # and let go of its buffers
         if name:  # MATLAB keeps its objects in a variable without one
             variables[name] = node
-        position += 8 + size
+        position = stop if is_compressed else start + end
+        if position > length:
+            raise EOFError("its last variable is cut short")
 
     def confirm() -> None:
         while unpacked:
@@ -123,14 +124,17 @@ def list_mat5(file: BinaryIO) -> tuple[dict[str, Node], Callable[[], None]]:
 
 def _matrix(
     source: _Variable, budget: ItemBudget, unpacked: set[_Variable], depth: int
-) -> tuple[str, Node]:
-    """List the matrix that comes next and, unless it is at the top, pass over it."""
+) -> tuple[str, Node, int]:
+    """List the matrix that comes next, with its end. Unless it is at the top, pass over it.
+
+    Octave overstates the size of a tiny char matrix, and so that of the cell or struct around it.
+    """
     source.seek(source.position + -source.position % 8)
     tag, size = struct.unpack(f"{source.order}II", source.read(8))
     if tag != _MATRIX:
         raise ValueError("a variable has no header")
     if size == 0:
-        return "", Entry((0, 0), "double", functools.partial(np.empty, (0, 0)))
+        return "", Entry((0, 0), "double", functools.partial(np.empty, (0, 0))), source.position
     end, flags = source.position + size, source.integers()[0]
     kind = dict(enumerate(_CLASSES, start=1)).get(flags & 0xFF, "an object or function")
     shape = () if flags & 0xFF == 17 else tuple(source.integers())  # an object has no size
@@ -141,6 +145,9 @@ def _matrix(
     if kind in MATLAB_NUMBERS:
         unpack = functools.partial(_numbers, source, source.position, shape, kind, flags, unpacked)
         node = Entry(shape, "logical" if flags & _LOGICAL else kind, unpack, bool(flags & _COMPLEX))
+    elif kind == "char" and 0 < count <= 4:
+        source.element()
+        end = source.position + -source.position % 8
     elif kind in ("cell", "struct"):
         fields = _field_names(source) if kind == "struct" else [""]
         if depth < DEEPEST and budget.takes(count * max(len(fields), 1)):
@@ -149,11 +156,12 @@ def _matrix(
                 for _ in range(count)
             ]
             node = Cells(shape, [record[""] if kind == "cell" else record for record in records])
+            end = min(end, source.position + -source.position % 8)
         else:
             node = budget.refusal(kind)
     if depth:
         source.seek(end)
-    return name, node
+    return name, node, end
 
 
 def _field_names(source: _Variable) -> list[str]:

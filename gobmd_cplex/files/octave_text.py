@@ -15,7 +15,10 @@ import numpy as np
 from ..problem.arrays import Array
 from .variables import DEEPEST, Cells, Entry, ItemBudget, Node, range_entry
 
-_START = re.compile(rb"\s*[#%] (Created by Octave|name:)")
+# The first line is the user's to choose, so a variable's header shows the format too.
+_START = re.compile(rb"\s*[#%] (Created by Octave|name:)|[^\0]*?\n[#%] name:.*\n[#%] type:")
+_ITEM = re.compile(rb"\n[#%] *name:.*\n[#%] *type: *(.*)")
+_CONTAINERS = ("cell", "struct", "scalar struct", "class", "function handle")
 _HEADER = re.compile(rb"\s*[#%] *([^:\n]*?) *(?:: *([^\n]*?))?[ \t]*\n")
 _NEXT_HEADER = re.compile(rb"^[#%]", re.MULTILINE)
 _NEXT_NAME = re.compile(rb"^[#%] *name:", re.MULTILINE)
@@ -64,7 +67,7 @@ class _Reader:
         name, kind = self._header("name"), self._header("type").removeprefix("global ")
         if kind in ("string", "sq_string", "null_string", "null_sq_string"):
             return name, self._string()
-        if kind in ("cell", "struct", "scalar struct", "class", "function handle"):
+        if kind in _CONTAINERS:
             return name, self._container(kind, depth)
         if kind in ("range", "double_range"):
             return name, self._range()
@@ -143,7 +146,11 @@ class _Reader:
         return Entry(shape, kind, unpack, bool(is_complex))
 
     def _range(self) -> Entry:
-        self._header("base, limit, increment")
+        self._header(
+            "base, length, increment"
+            if "length" in (self._peek() or "")
+            else "base, limit, increment"
+        )
         base, limit, step = map(float, self._line().split())
         steps = (limit - base) / step if step else limit - 1  # without a step, limit is the count
         if not math.isfinite(steps):
@@ -195,17 +202,26 @@ class _Reader:
             if self._peek() == "ndims":
                 self._shape()
             count = self._count("length")
-        is_listed = depth < DEEPEST and self._budget.takes(count)
-        items = []
-        for _ in range(count):
-            item = self.variable(depth + 1)
-            if is_listed:
-                items.append(item)
-        if not is_listed:
+        if depth >= DEEPEST or not self._budget.takes(count):
+            self._skip_items(count, max(depth + 1, DEEPEST))
             return self._budget.refusal(kind)
+        items = [self.variable(depth + 1) for _ in range(count)]
         if kind == "cell":
             return Cells(shape, [node for _, node in items])
         return dict(items) if "struct" in kind else Entry((), kind)
+
+    def _skip_items(self, count: int, depth: int) -> None:
+        """Pass over variables by their first two lines alone, unless they hold further ones."""
+        containers, position = [kind.encode() for kind in _CONTAINERS], self._position - 1
+        for _ in range(count):
+            if (found := _ITEM.search(self._text, position)) is None:
+                raise EOFError("a cell or struct is cut short")
+            position = found.end()
+            if found[1].rstrip() in containers:
+                self._position = found.start()
+                self.variable(depth)
+                position = self._position - 1
+        self._position = position + 1
 
 
 def _whole(text: str | bytes) -> int:

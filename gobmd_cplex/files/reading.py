@@ -11,7 +11,7 @@ from typing import IO, Any, BinaryIO
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, out_of_memory
 from ..problem.arrays import Array
 from .atomic import as_path
 from .mat5 import list_mat5
@@ -22,7 +22,7 @@ MAX_BYTES = 2**33  # of one array, unpacked and in double precision
 SUFFIXES = (".mat", ".npz", ".npy", ".h5", ".hdf5")
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
-_START = 520  # bytes that are enough to tell the formats apart
+_START = 4096  # bytes that are enough to tell the formats apart
 _SAVE_AGAIN = "save it with -v7, as in: save -v7 problem.mat H r noise_var"
 # How files begin that are whole, but of a kind that is not read.
 _OTHER_KINDS = {
@@ -129,7 +129,9 @@ def open_arrays(path: str | os.PathLike[str], suffix: str | None = None) -> Iter
 def _is_octave_file(path: Path) -> bool:
     """Octave's save adds no suffix, so its files have any or none."""
     with contextlib.suppress(OSError), path.open("rb") as stream:
-        return is_octave_text(stream.read(_START))
+        start = stream.read(_START)
+        is_marked = start.startswith((b"MATLAB", b"Octave-1-", _HDF5)) or is_octave_text(start)
+        return is_marked or not path.suffix  # version 4 has no mark
     return False
 
 
@@ -181,8 +183,10 @@ def _listed(path: Path, stream: BinaryIO, stack: contextlib.ExitStack) -> ArrayF
 def _reporting_damage(path: Path) -> Iterator[None]:
     try:
         yield
-    except (InputError, MemoryError):
+    except InputError:
         raise
+    except MemoryError as error:
+        raise InputError(f"cannot read {path}: {out_of_memory(error)}") from None
     except Exception as error:  # each reader fails on damaged bytes in its own many ways
         raise InputError(
             f"cannot read {path}: the file is incomplete or damaged, or not of the type that its "

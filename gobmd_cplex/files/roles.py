@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from ..errors import InputError
+from .atomic import as_path
 from .reading import SUFFIXES, ArrayFile
 
 
@@ -76,7 +77,8 @@ def find_variable(file: ArrayFile, role: Role, chosen: str | None = None) -> str
 def split_name(given: str | os.PathLike[str]) -> tuple[str, str | None]:
     """Split FILE or FILE:NAME into the file and the variable."""
     path, _, name = os.fspath(given).rpartition(":")
-    return (path, name) if path.lower().endswith(SUFFIXES) else (os.fspath(given), None)
+    is_file = path.lower().endswith(SUFFIXES) or as_path(path).is_file()
+    return (path, name) if is_file else (os.fspath(given), None)
 
 
 def find_channel(file: ArrayFile, chosen: str | None) -> str:

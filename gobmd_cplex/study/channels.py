@@ -12,6 +12,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
+from ..files.atomic import as_path
+from ..files.roles import split_name
 from ..problem.arrays import Array
 from ..problem.checks import finite, flag, real_number
 from ..problem.draws import complex_normal
@@ -127,7 +129,7 @@ def channels_for(
         raise InputError("correlation applies to Rayleigh channels, not to given ones")
     if callable(channel):
         return _from_function(replace(plain, function=channel))
-    if isinstance(channel, str) and not Path(channel).suffix and not os.path.lexists(channel):
+    if isinstance(channel, str) and _is_a_name(split_name(channel)[0]):
         raise InputError(
             f'the only channel with a name is "rayleigh", not {channel!r}. For Rician fading or '
             "any other, pass a function f(rng, count), as under Channels in docs/simulation.md; "
@@ -135,6 +137,10 @@ def channels_for(
         )
     dataset = read_dataset(channel, axes, antennas, users)
     return replace(plain, dataset=dataset, is_complex=dataset.dtype.kind == "c")
+
+
+def _is_a_name(text: str) -> bool:
+    return not Path(text).suffix and not os.path.lexists(as_path(text))
 
 
 def _from_function(channels: Channels) -> Channels:

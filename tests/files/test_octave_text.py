@@ -7,8 +7,9 @@ import tracemalloc
 import numpy as np
 import pytest
 import scipy.io
-from support import needs_octave, octave
+from support import command, needs_octave, octave
 
+import gobmd_cplex as gobmd
 from gobmd_cplex import InputError
 from gobmd_cplex.files.reading import open_arrays
 
@@ -124,3 +125,76 @@ def test_a_huge_size_in_a_small_file_is_refused(tmp_path, variable):
     (tmp_path / "huge.mat").write_text(f"# name: H\n# type: {variable}\n")
     with pytest.raises(InputError, match=r"limit|damaged|cut short"):
         arrays_in(tmp_path / "huge.mat")
+
+
+@pytest.mark.parametrize("second", ["limit", "length"])
+def test_a_range_without_a_step(tmp_path, second):
+    text = f"# name: z\n# type: range\n# base, {second}, increment\n1 4 0\n\n\n"
+    (tmp_path / "range.txt").write_text(text + "# name: H\n# type: scalar\n5\n")
+    np.testing.assert_equal(arrays_in(tmp_path / "range.txt"), {"z": [[1, 1, 1, 1]], "H": [[5]]})
+
+
+def test_the_items_of_a_huge_cell_are_passed_over_unread(tmp_path):
+    """Reading them would take long, and would find that these have no rows."""
+    item, count = "# name: <cell-element>\n# type: matrix\n\n", 10**6
+    inner = (
+        "# name: <cell-element>\n# type: scalar struct\n# length: 1\n# name: r\n# type: bool\n1\n"
+    )
+    head = f"# name: H\n# type: cell\n# rows: 1\n# columns: {count + 1}\n"
+    (tmp_path / "cell.txt").write_text(
+        head + inner + count * item + "# name: a\n# type: scalar\n5\n"
+    )
+    with open_arrays(tmp_path / "cell.txt") as file:
+        assert (list(file.entries), file.read("a")) == (["H", "a"], 5)
+        with pytest.raises(InputError, match="past the limit of 1000000 items"):
+            file.read("H")
+
+
+def test_ordinary_saves(tmp_path):
+    code = """
+        H = [1 + 1j, 2; 3, 4j; 1, 1]; tidy = onCleanup(@() 1); warning('off', 'all');
+        names = ["ZF"; "ML"]; data.names = names; data.inner = {['a'; 'b'; 'c'], 'é'}; data.H = H;
+        for format = {'-v6', '-v7', '-hdf5', '-text'}
+            save(format{1}, ['struct' format{1}], 'names', 'data');
+            save(format{1}, ['dotted' format{1} '.run1'], 'H', 'names');
+        end
+        save -v4 old H
+        save -hdf5 cleanup.h5 tidy H
+        save_header_format_string('# my simulation'); save commented.txt H
+        save_header_format_string('run of %Y'); save titled.mat H
+    """
+    octave(code, cwd=tmp_path)
+    assert len(list(tmp_path.iterdir())) == 12
+    for path in tmp_path.iterdir():
+        found = arrays_in(path)["data.H" if "struct" in path.name else "H"]
+        np.testing.assert_array_equal(found, [[1 + 1j, 2], [3, 4j], [1, 1]], path.name)
+    link = {"antennas": 3, "users": 2, "snr_db": 0, "methods": ["zf"], "trials": 50}
+    expected = gobmd.simulate(**link, channel=found).bit_errors["zf"]
+    words = [
+        "simulate",
+        "--antennas",
+        "3",
+        "--users",
+        "2",
+        "--snr",
+        "0",
+        "--methods",
+        "zf",
+        "--trials",
+        "50",
+        "--out",
+    ]
+    ran = command(*words, tmp_path / "s.json", "--channel", tmp_path / "struct-v7", "--h-name", "H")
+    assert ran.status == 0, ran.err
+    assert gobmd.Study.from_json(tmp_path / "s.json").bit_errors["zf"] == expected
+
+
+def test_labels_outside_ascii_stay_whole_in_a_mat_file(tmp_path):
+    labels = ["EP β=0.2", "EP β=0.5", "检测器", "naïve 📡", "plain"]
+    study = gobmd.simulate(
+        antennas=4, users=2, snr_db=0, methods=dict.fromkeys(labels, "zf"), trials=2
+    )
+    study.to_mat(tmp_path / "s.mat")
+    printed = octave("load s.mat; printf('%s\\n', methods{:})", cwd=tmp_path, encoding="utf-8")
+    assert printed.splitlines() == labels
+    assert scipy.io.loadmat(tmp_path / "s.mat", simplify_cells=True)["methods"].tolist() == labels
