@@ -109,6 +109,7 @@ class Sweep:
                 chunk.outcomes = chunk.outcomes[:size]
             self._issued[point] += len(chunk.outcomes)
             if chunk.fresh.any():
+                chunk.point_number = list(self.tallies).index(point)
                 return chunk
             self._add_to_tally(chunk, bar)
         return None

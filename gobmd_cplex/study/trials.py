@@ -39,6 +39,7 @@ class Chunk:
     fresh: Flags  # the methods whose outcomes no store held
     seconds: float = 0.0
     marks_ties: bool = False  # whether to report a trial that rounding decides as unproven
+    point_number: int = 0  # the place of its SNR in the sweep
 
 
 def run_chunk(
@@ -81,7 +82,7 @@ class _DrawnTrials:
         answers = Answers.blank(self._problems)
         detector = UserDetector(label, method, self._scenario, self._chunk.snr_db)
         answers.x[:], answers.outcomes["seconds"] = detector.answers(
-            self._batch, self._chunk.start, self._trials, self._is_shared
+            self._batch, self._chunk.start, self._trials, self._chunk.point_number, self._is_shared
         )
         check_answers(self._problems, answers, has_bounds=False)
         return answers

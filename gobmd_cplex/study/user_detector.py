@@ -1,5 +1,6 @@
 """Putting trials to a detector of the user's."""
 
+import math
 import time
 from collections.abc import Callable
 from typing import Any
@@ -15,8 +16,10 @@ from ..solving.fingerprint import GENERATOR, Fingerprint, differing, listed
 from .methods import Batched, takes_quantizer, takes_rng
 from .scenario import Scenario
 
-_FIRST_REPEATED = 64  # where work is shared, a point's first trials are all asked twice
-_REPEAT_EVERY = 32  # and then one in so many
+# Where work is shared, one call in so many is made twice, counted through all points.
+_REPEAT_EVERY = 32
+# So are a point's first trials, if that takes at most so many seconds for each.
+_FIRST_REPEATED, _CHEAP_SECONDS = 64, 1e-3
 
 
 class UserDetector:
@@ -33,7 +36,7 @@ class UserDetector:
         self._takes_quantizer = takes_quantizer(self._function)
 
     def answers(
-        self, batch: Batch, start: int, trials: int, is_shared: bool
+        self, batch: Batch, start: int, trials: int, point_number: int, is_shared: bool
     ) -> tuple[Floats, Floats]:
         """Return the levels decided on for the batch, which begins at this trial, and the seconds.
 
@@ -53,13 +56,24 @@ class UserDetector:
         levels = self._levels(batch, vectors)
         if checks_generators and (used := differing(before, self._generators())):
             raise self._refusal(f"draws from its own generator ({listed(used)})")
-        count = max(_FIRST_REPEATED - start, 1 + len(batch) // _REPEAT_EVERY) if is_shared else 0
-        if again := [self._call(*call)[0] for call in calls[: -(-count // size)][::-1]]:
-            repeated = self._levels(batch, again[::-1])
-            if (repeated != levels[: len(repeated)]).any():
-                raise self._refusal("gave two answers to one trial, so it is random or has state")
+        if is_shared:
+            earlier_calls = point_number * math.ceil(trials / size)
+            self._repeat_some(calls, vectors, min(seconds), earlier_calls)
         wanted = slice(start - first, stop - first)
         return levels[wanted], np.repeat(seconds, size)[wanted]
+
+    def _repeat_some(
+        self, calls: list[tuple[Batch, int]], vectors: Any, seconds: float, earlier_calls: int
+    ) -> None:
+        """Refuse a detector that gives another answer when it is asked again, in reverse order."""
+        for (part, trial), answer in zip(calls[::-1], vectors[::-1], strict=True):
+            is_due = (earlier_calls + trial // self._size) % _REPEAT_EVERY == 0
+            if is_due or (trial < _FIRST_REPEATED and seconds < _CHEAP_SECONDS):
+                again = self._call(part, trial)[0]
+                if (self._levels(part, [again]) != self._levels(part, [answer])).any():
+                    raise self._refusal(
+                        "gave two answers to one trial, so it is random or has state"
+                    )
 
     def _call(self, part: Batch, trial: int) -> tuple[Array, float]:
         """Call the function with copies. Returns its vectors, and its time for each."""

@@ -5,6 +5,7 @@ import os
 import sys
 import textwrap
 import threading
+import time
 import traceback
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from multiprocessing import get_context
@@ -196,3 +197,19 @@ def test_a_library_outside_site_packages_is_not_taken_for_the_users_code(write_m
     (tmp_path / "mine-1.dist-info" / "RECORD").write_text("mine.py,,\n")
     mine = write_mine(1)
     assert "mine" not in Fingerprint(lambda H, r, noise_var: mine.plain(H, r, noise_var)).modules
+
+
+@pytest.mark.parametrize("size", [1, 4])
+def test_a_slow_detector_is_asked_twice_only_once_in_32_calls(size):
+    calls = []
+
+    def slow(H, r, noise_var):
+        calls.append(1)
+        time.sleep(0.002 * size)
+        return gobmd.quantize(np.einsum("...ij,...i->...j", H.conj(), r))
+
+    keywords = STUDY | {"snr_db": range(8), "trials": 12 * size}
+    with ThreadPoolExecutor(2) as threads:
+        detector = slow if size == 1 else gobmd.Batched(slow, size)
+        gobmd.simulate(**keywords, methods={"slow": detector}, executor=threads)
+    assert len(calls) == 96 + 3
