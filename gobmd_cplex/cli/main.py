@@ -7,7 +7,7 @@ import traceback
 import warnings
 from collections.abc import Sequence
 
-from ..errors import GobmdError
+from ..errors import GobmdError, out_of_memory
 from .arguments import parse_arguments
 from .streams import note
 
@@ -28,6 +28,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         return INTERRUPTED
     except GobmdError as error:
         note(f"error: {error}")
+        return BAD_INPUT
+    except MemoryError as error:
+        note(f"error: {out_of_memory(error)}")
         return BAD_INPUT
     except Exception:  # ours, or that of the user's own function
         traceback.print_exc()

@@ -5,6 +5,8 @@ import sys
 from collections.abc import Iterable
 from typing import TextIO
 
+from ..errors import MAKE_ROOM, InputError
+
 
 def show(lines: Iterable[object]) -> None:
     _write(sys.stdout, lines)
@@ -19,5 +21,7 @@ def _write(stream: TextIO, lines: Iterable[object]) -> None:
         for line in lines:
             print(line, file=stream)
         stream.flush()
-    except BrokenPipeError:  # keep the final flush quiet too
-        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+    except OSError as error:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())  # keeps the final flush quiet
+        if stream is sys.stdout and not isinstance(error, BrokenPipeError):
+            raise InputError(f"cannot write the output: {error.strerror}. {MAKE_ROOM}") from error

@@ -16,7 +16,7 @@ import numpy as np
 from ..api.batches import audit, detect_batch
 from ..api.soft_output import llr
 from ..detectors.protocol import STATUSES
-from ..errors import FitWarning, GobmdError, InputError, warn
+from ..errors import FitWarning, GobmdError, InputError, out_of_memory, warn
 from ..files.matlab import write_mat
 from ..files.problems import Choices, problems_in
 from ..files.reading import ArrayFile, open_arrays
@@ -50,6 +50,8 @@ def answer(request: Path, reply: Path, cancelled: threading.Event) -> None:
         except Cancelled:
             return
         except Exception as error:
+            if isinstance(error, MemoryError):
+                error = GobmdError(out_of_memory(error))
             name = type(error).__name__
             text = (
                 in_matlab_terms(str(error))

@@ -99,6 +99,8 @@ class Workers(Generic[Task, Result]):
                 task, attempt = self._pending.pop(future)
                 if self._is_local and _was_killed(future):
                     self._submit(task, attempt + 1)
+                elif not self._is_local and (cause := _loss_of(future)):
+                    raise _lost_executor(cause) from cause
                 elif isinstance(result := future.result(), Failure):
                     result.raise_here()
                 else:
@@ -110,8 +112,32 @@ class Workers(Generic[Task, Result]):
                 f"a worker process died {_MOST_ATTEMPTS} times on the same work, from a crash or "
                 "for lack of memory; use fewer workers"
             )
-        self._pending[self._executor.submit(self._sent, task)] = task, attempt
+        try:
+            self._pending[self._executor.submit(self._sent, task)] = task, attempt
+        except Exception as error:
+            if self._is_local or not (isinstance(error, RuntimeError) or _is_from_executor(error)):
+                raise
+            raise _lost_executor(error) from error
 
 
 def _was_killed(future: "futures.Future[Any]") -> bool:
     return isinstance(future.exception(), BrokenProcessPool)
+
+
+def _loss_of(future: "futures.Future[Any]") -> BaseException | None:
+    """Return the future's error if the executor failed, and not the task."""
+    error = futures.CancelledError() if future.cancelled() else future.exception()
+    return error if error is not None and _is_from_executor(error) else None
+
+
+def _is_from_executor(error: BaseException) -> bool:
+    is_from_dask = type(error).__module__.partition(".")[0] == "distributed"
+    return is_from_dask or isinstance(error, futures.CancelledError | futures.BrokenExecutor)
+
+
+def _lost_executor(cause: BaseException) -> GobmdError:
+    return GobmdError(
+        f"the cluster or executor was lost during the run ({type(cause).__name__}): it was shut "
+        "down, cannot be reached, or its workers keep dying. Start it again and repeat the call. "
+        "A store has kept the finished trials, and the run resumes from there"
+    )

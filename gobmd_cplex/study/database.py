@@ -6,12 +6,13 @@ back to the rollback journal, because only then can it be read in a read-only fo
 
 import contextlib
 import os
+import re
 import sqlite3
 import time
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from ..errors import InputError
+from ..errors import NO_ROOM, InputError, warn
 from ..files.atomic import as_path, check_writable
 
 LONG_WAIT, SHORT_WAIT = 20.0, 0.05  # seconds to wait for another program's lock
@@ -29,7 +30,6 @@ class Database:
             check_writable(path)
         places = (self._file, self._file.parent)
         self.is_writable = all(os.access(p, os.W_OK) for p in places if p.exists())
-        self._has_log = False
         with self._reporting():
             try:
                 self._connect("rwc" if self.is_writable else "ro")
@@ -37,6 +37,8 @@ class Database:
                 if _is_lock(error):
                     raise
                 self._connect_without_shared_memory()
+        # A run that could not end has left its log, which this one joins to the file.
+        self._has_log = self.is_writable and self.value("PRAGMA journal_mode") == "wal"
 
     def rows(self, query: str, *parameters: object) -> list[tuple[Any, ...]]:
         with self._reporting():
@@ -80,11 +82,20 @@ class Database:
                     time.sleep(SHORT_WAIT)  # that statement does not always wait by itself
 
     def close(self) -> None:
-        if self._has_log:
-            self._wait_for_locks(SHORT_WAIT)
-            with contextlib.suppress(sqlite3.OperationalError):  # another program still has it open
+        """Move the log into the file, unless another program still has it open."""
+        try:
+            if self._has_log:
+                self._wait_for_locks(SHORT_WAIT)
                 self._connection.execute("PRAGMA journal_mode = DELETE")
-        self._connection.close()
+        except sqlite3.OperationalError as error:
+            if not _is_lock(error):
+                warn(
+                    f"the store {self.path} could not be joined into one file, since {NO_ROOM}. "
+                    f"No saved trial is lost as long as you keep both {self._file.name} and "
+                    f"{self._file.name}-wal. Make room, and repeat the call to join them"
+                )
+        finally:
+            self._connection.close()
 
     def _connect(self, mode: str, *statements: str) -> None:
         uri = f"{self._file.as_uri()}?mode={mode}"
@@ -124,6 +135,12 @@ class Database:
                 raise LockedError(
                     f"cannot use {self.path} as a store: another program holds it locked; close "
                     "its cursor or its connection there"
+                ) from error
+            if re.search("disk is full|disk I/O error", str(error)):
+                raise InputError(
+                    f"cannot write to the store {self.path}: {NO_ROOM} ({error}). Keep it, with "
+                    "any files beside it whose names begin alike. Make room, and the same call "
+                    "goes on from the trials that were saved"
                 ) from error
             raise InputError(f"cannot use {self.path} as a store: {error}") from error
 

@@ -1,5 +1,6 @@
 """Figures that suit a column of an IEEE paper, with a legend that covers no data."""
 
+import io
 import os
 from pathlib import Path
 from typing import Any
@@ -58,8 +59,11 @@ def check_plot_path(path: str | os.PathLike[str]) -> None:
 
 
 def save(ax: Axes, path: str | os.PathLike[str]) -> None:
-    with replacing(path) as draft, matplotlib.rc_context(_TRUETYPE):
-        _root(ax).savefig(draft, dpi=300)
+    image = io.BytesIO()  # matplotlib would hide a full disk behind an error of its own
+    with matplotlib.rc_context(_TRUETYPE):
+        _root(ax).savefig(image, format=Path(path).suffix[1:].lower(), dpi=300)
+    with replacing(path) as draft:
+        draft.write_bytes(image.getvalue())
 
 
 def as_mathematics_or_text(label: str) -> str:

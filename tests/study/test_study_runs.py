@@ -178,3 +178,26 @@ def test_dask_with_a_worker_lost_midway(tmp_path):
         assert ran.status == 0, ran.err
         assert_same(gobmd.Study.from_json(out))
     assert_refused(command(*words.split(), "--scheduler", "nonsense://127.0.0.1"), "scheduler")
+
+
+def test_a_cluster_that_is_shut_down_says_so_and_the_store_resumes(tmp_path):
+    from distributed import Client, LocalCluster
+
+    local = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": tmp_path}
+    local["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    keywords = STUDY | {"methods": METHODS | {"zf": slow_zf()}, "store": tmp_path / "study.db"}
+    with (
+        LocalCluster(n_workers=1, threads_per_worker=1, silence_logs=60, **local) as cluster,
+        Client(cluster) as client,
+        ThreadPoolExecutor(1) as background,
+    ):
+        executor = client.get_executor()
+        run = background.submit(gobmd.simulate, **keywords, executor=executor)
+        wait_until(lambda: run.done() or (keywords["store"].exists() and stored(keywords["store"])))
+        client.shutdown()
+        with pytest.raises(gobmd.GobmdError, match=r"cluster or executor was lost.*resumes"):
+            run.result(timeout=120)
+        with pytest.raises(gobmd.GobmdError, match="was lost"):  # and so says a later call
+            gobmd.simulate(**keywords, executor=executor)
+    assert 0 < stored(keywords["store"]) < 1200
+    assert_same(gobmd.simulate(**keywords | {"trials": 40}), trials=40)
