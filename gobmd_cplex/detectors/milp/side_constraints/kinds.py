@@ -67,7 +67,7 @@ class Inequality:
     def magnitudes(self) -> Floats:
         """Return the magnitudes of the coefficients and weights that are not zero."""
         magnitudes = np.abs(np.concatenate([self.coefficients, self.weights]))
-        return magnitudes[magnitudes > 0]
+        return np.asarray(magnitudes[magnitudes > 0])
 
     @property
     def is_plain(self) -> bool:
