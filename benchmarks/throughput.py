@@ -22,8 +22,8 @@ def timed(function, *arguments, **keywords):
     return time.perf_counter() - began, result
 
 
-def study(snr_db, trials, antennas=64, users=16, **keywords):
-    keywords |= {"antennas": antennas, "users": users, "methods": ["native"]}
+def study(snr_db, trials, antennas=64, users=16, method="native", **keywords):
+    keywords |= {"antennas": antennas, "users": users, "methods": [method]}
     return gobmd.simulate(snr_db=snr_db, trials=int(trials * SCALE), **keywords)
 
 
@@ -46,6 +46,14 @@ def batch(n, k, snr_db, count, method):
     )
 
 
+def slow_detector(H, r, noise_var):
+    """This stands for a detector that computes for 20 ms."""
+    finish = time.process_time() + 0.02
+    while time.process_time() < finish:
+        pass
+    return gobmd.quantize(H.conj().T @ r)
+
+
 def workers():
     jobs = {
         "detect_batch, native, 18 x 4": batch(36, 8, 10, 35_000, "native"),
@@ -53,6 +61,9 @@ def workers():
         "simulate, native, 18 x 4": lambda n: study(10, 25_000, 18, 4, workers=n),
         "simulate, native, 64 x 16": lambda n: study(20, 2000, workers=n),
         "detect_batch, gobmd, 64 x 16": batch(128, 32, 0, 400, "gobmd"),
+        "simulate, your detector of 20 ms": lambda n: study(
+            0, 1000, 18, 4, slow_detector, workers=n
+        ),
     }
     rows = []
     for name, job in jobs.items():
