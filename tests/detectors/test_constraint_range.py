@@ -56,6 +56,7 @@ def assert_rule(case, constraints, allows, **options):
     ("name", "seed"),
     [
         ("a_range", 865),  # CPLEX's bound strengthening removed the optimum
+        ("semicontinuous", 219),  # so did its presolve at a node
         ("equivalence", 36),  # its heuristics ignored an indicator
         ("integer_variable", 1178),  # they kept a vector from the callback
         ("largest_or_smallest", 141),  # its presolve found no vector

@@ -36,6 +36,7 @@ FOR_CONSTRAINTS: Parameters = {"mip.strategy.heuristicfreq": -1}
 WITHOUT_REDUCTIONS: Parameters = {
     "preprocessing.presolve": 0,
     "preprocessing.boundstrength": 0,
+    "mip.strategy.presolvenode": -1,
     "mip.strategy.probe": -1,
 }
 
