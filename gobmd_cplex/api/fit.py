@@ -8,7 +8,7 @@ from ..detectors.protocol import Detector, Limits
 from ..detectors.table import DETECTORS
 from ..errors import FitWarning, warn
 from ..problem.arrays import Array, Flags
-from ..problem.real import Problems
+from ..problem.real import NO_COSTS, Problems
 from ..solving.optimality import solve_and_check
 
 _SECOND_LOOK_NODES = 2000  # some milliseconds; a search that is cut short still gives a bound
@@ -21,11 +21,11 @@ def misfits(detector: Detector, problems: Problems, outcomes: Array, limits: Lim
     model. So a problem that they make look bad is tested again without them.
     """
     flags: Flags = outcomes["is_misfit"]
-    if detector.constraints is not None or problems.rows.costs is not None:
+    if detector.constraints is not None or problems.has_costs:
         for k in np.flatnonzero(flags).tolist():
             left = replace(limits.after(outcomes["seconds"][k]), nodes=_SECOND_LOOK_NODES)
             free = solve_and_check(
-                DETECTORS["native"], problems[k].with_costs(None).stacked(), left
+                DETECTORS["native"], problems[k].with_costs(NO_COSTS).stacked(), left
             )
             flags[k] = free.outcomes["is_misfit"][0]
     return flags

@@ -106,7 +106,7 @@ class ReusedWorkspace(Generic[Memory]):
 
     def __init__(self, make: Callable[[Problem], Memory], problem: Problem) -> None:
         self._make, self._shape = make, problem.rows.columns.shape[-2:]
-        self._key = self._shape, problem.link, problem.rows.costs is None
+        self._key = self._shape, problem.link, problem.has_costs
         key, memory = _idle.pop(make, (None, None))
         self._memory: Memory = memory if key == self._key else make(problem)
 

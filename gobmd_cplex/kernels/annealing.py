@@ -10,7 +10,7 @@ from ..problem.arrays import Array, Floats
 from ..problem.real import Problem, Rows
 from .compiled import SLICE, kernel, summing
 from .likelihood.objective import Terms, evaluate, new_terms, sum_terms
-from .likelihood.priors import cost_at, with_prior
+from .likelihood.priors import cost_at, has_costs, with_prior
 from .relaxation.incumbent import Incumbent
 from .vectors import copy
 
@@ -123,8 +123,9 @@ def _sweep(
             move = move if lower[j] <= x[j] + move <= upper[j] else -move
             if lower[j] == upper[j]:
                 continue
-            saving = cost_at(rows.costs, j, x[j]) - cost_at(rows.costs, j, x[j] + move)
-            column, threshold = rows.columns[j], abs(sweep[j]) + saving
+            column, threshold = rows.columns[j], abs(sweep[j])
+            if has_costs(rows.costs):
+                threshold += cost_at(rows.costs, j, x[j]) - cost_at(rows.costs, j, x[j] + move)
             if _guess(column, move, current) * f > threshold * scaled:
                 continue
             for i in range(len(column)):

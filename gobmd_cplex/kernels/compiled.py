@@ -78,6 +78,11 @@ def _uncollected(work: Callable[..., Any], *arguments: object) -> Any:
             gc.enable()
 
 
+def _without_literals(call_template: Callable[..., Any], types: Any, keywords: Any) -> Any:
+    """Type a constant argument as any other, or a kernel is compiled again for each constant."""
+    return call_template(tuple(map(numba.types.unliteral, types)), keywords)
+
+
 def _compiler(is_copied: bool, *fast_math: str, **options: Any) -> Callable[[Function], Function]:
     options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
     options["fastmath"] = {"contract", *fast_math}  # none assumes that NaN and infinity are absent
@@ -95,6 +100,8 @@ def _compiler(is_copied: bool, *fast_math: str, **options: Any) -> Callable[[Fun
             dispatcher._compile_for_args = functools.partial(
                 run_in_thread, _uncollected, compile_for
             )
+        if call_template := getattr(dispatcher, "get_call_template", None):
+            dispatcher.get_call_template = functools.partial(_without_literals, call_template)
         return cast(Function, dispatcher)
 
     return compile_lazily

@@ -23,7 +23,9 @@ def real_form(batch: Batch) -> Problems:
     count, antennas, users = flat.H.shape
     n_rows, n_symbols = link.parts * antennas, link.constellation.parts * users
     by_row, by_symbol = np.empty((4, count, n_rows)), np.empty((3, count, n_symbols))
-    rows = Rows(aligned_empty((count, n_symbols, n_rows)), by_row[0], by_row[1])
+    rows = Rows(
+        aligned_empty((count, n_symbols, n_rows)), by_row[0], by_row[1], np.empty((count, 0, 0))
+    )
     samples = Samples(by_row[2], by_row[3])
     box = Box(by_symbol[0], by_symbol[1], by_symbol[2], np.empty((count, 1)))
     adc, symbols, field = link.quantizer, link.constellation, complex if link.is_complex else float
@@ -38,11 +40,10 @@ def real_form(batch: Batch) -> Problems:
     return Problems(rows, samples, box, link, seconds / count)
 
 
-def tiny_problem(has_priors: bool = False) -> Problem:
+def tiny_problem() -> Problem:
     """Return a problem to compile kernels on."""
     H = np.array([[1.0, 0.5], [0.5, -1.0]])
-    problem = real_form(Batch(H, np.ones(2), np.ones(1), Link.parse().real()))[0]
-    return problem.with_costs(np.eye(2) if has_priors else None)
+    return real_form(Batch(H, np.ones(2), np.ones(1), Link.parse().real()))[0]
 
 
 def _parts(array: Array, field: type) -> Floats:

@@ -11,6 +11,8 @@ from .link import Link
 
 _OneOrMany = TypeVar("_OneOrMany", bound="Problem")
 
+NO_COSTS = np.empty((0, 0))
+
 
 class Rows(NamedTuple):
     """The rows define f(x) = Σ g_i(x), with g_i = -log(Φ(t_i) - Φ(t_i - width_i)).
@@ -27,7 +29,7 @@ class Rows(NamedTuple):
     columns: Floats  # Aᵀ, K by N, so that kernels run along contiguous memory
     offset: Floats
     width: Floats
-    costs: Floats | None = None  # K by levels
+    costs: Floats = NO_COSTS  # K by levels
 
 
 class Samples(NamedTuple):
@@ -66,6 +68,10 @@ class Problem:
         """Return the paper's K."""
         return int(self.box.lower.shape[-1])
 
+    @property
+    def has_costs(self) -> bool:
+        return self.rows.costs.size > 0
+
     def within(self, lower: Floats, upper: Floats, log_ceiling: float) -> "Problem":
         """Return the same problem on a smaller box."""
         box = Box(lower, upper, self.box.start, np.array([log_ceiling]))
@@ -79,7 +85,7 @@ class Problem:
                 if low <= high:
                     yield np.r_[x[:j], low, lower[j + 1 :]], np.r_[x[:j], high, upper[j + 1 :]]
 
-    def with_costs(self: _OneOrMany, costs: Floats | None) -> _OneOrMany:
+    def with_costs(self: _OneOrMany, costs: Floats) -> _OneOrMany:
         return replace(self, rows=self.rows._replace(costs=costs))
 
     def stacked(self) -> "Problems":
@@ -88,9 +94,8 @@ class Problem:
 
     def _indexed(self, at: Any) -> tuple[Rows, Samples, Box]:
         rows = self.rows
-        costs = None if rows.costs is None else rows.costs[at]
         return (
-            Rows(rows.columns[at], rows.offset[at], rows.width[at], costs),
+            Rows(rows.columns[at], rows.offset[at], rows.width[at], rows.costs[at]),
             Samples(*[array[at] for array in self.samples]),
             Box(*[array[at] for array in self.box]),
         )

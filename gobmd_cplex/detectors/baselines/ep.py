@@ -116,7 +116,9 @@ def _update_samples(rows: Rows, memory: _Memory) -> None:
         ratio = abs(sigma) / math.sqrt(variance[i])
         terms.margin[i] = (rows.offset[i] + mean[i] / sigma) * ratio
         memory.width[i] = max(rows.width[i] * ratio, 1e-300)
-    log_sum, scaled_sum = sum_terms(Rows(rows.columns, rows.offset, memory.width), terms)
+    log_sum, scaled_sum = sum_terms(
+        Rows(rows.columns, rows.offset, memory.width, rows.costs), terms
+    )
     unscale = math.exp(log_sum) / scaled_sum
     for i in range(len(mean)):
         deviation = math.copysign(math.sqrt(variance[i]), memory.sigma[i])

@@ -43,7 +43,7 @@ def _new_memory(problem: Problem) -> _Memory:
 def _homotopy(instance: Instance, memory: _Memory) -> bool:
     """Raise the penalty λ round by round."""
     x, state, sigma = instance.x, memory.state[0], memory.terms.value
-    rows = Rows(memory.columns, instance.rows.offset, instance.rows.width)
+    rows = Rows(memory.columns, instance.rows.offset, instance.rows.width, instance.rows.costs)
     if instance.is_new:
         normalise(instance.rows.columns, instance.samples.gain, rows.columns, sigma, x)
         for j in range(len(x)):

@@ -45,7 +45,10 @@ def _first_stage(instance: Instance, memory: _Memory) -> bool:
     """Take projected gradient steps on the ball ‖u‖² <= K/2, and leave u in the units of x."""
     signed, columns, terms = memory.signed, memory.columns, memory.terms
     u, proposal = memory.u, memory.proposal
-    rows, sigma = Rows(columns, instance.rows.offset, instance.rows.width), terms.value
+    rows, sigma = (
+        Rows(columns, instance.rows.offset, instance.rows.width, instance.rows.costs),
+        terms.value,
+    )
     normalise(instance.rows.columns, instance.samples.gain, signed, sigma, u)
     set_mean_square(u, 0.5)
     for j in range(len(u)):

@@ -184,7 +184,7 @@ def _model_key(setup: Setup, tuning: Parameters, problem: Problem) -> object:
 
     Only the default method shares models. It sets the same parameters for every solve.
     """
-    is_plain = tuning is TUNED and setup.options == _DEFAULT_OPTIONS and problem.rows.costs is None
+    is_plain = tuning is TUNED and setup.options == _DEFAULT_OPTIONS and not problem.has_costs
     return (problem.n_rows, problem.n_symbols) if is_plain else None
 
 

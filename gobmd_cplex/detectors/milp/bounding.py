@@ -106,9 +106,9 @@ def _fit_and_tighten(
 
 
 @functools.cache
-def compile_bounds(has_priors: bool) -> None:
+def compile_bounds() -> None:
     """Compile all that `Bounds` may need, before any clock starts."""
-    problem = tiny_problem(has_priors)
+    problem = tiny_problem()
     state, (lower, upper, y, _) = SearchState(problem), problem.box
     state.offer(lower)
     bound = new_quadratic_bound(problem)

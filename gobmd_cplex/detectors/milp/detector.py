@@ -52,7 +52,7 @@ class CplexDetector(Detector):
             target = np.minimum(outcomes["log_f"], problems.box.log_ceiling[:, 0])
             left = np.flatnonzero(target > outcomes["log_bound"] + PROVEN_GAP).tolist()
         for k in left:
-            _compile_and_load(self.name, problems.rows.costs is not None)
+            _compile_and_load(self.name)
             budget, state = Budget(limits, outcomes["seconds"][k]), SearchState(problems[k])
             if is_presolved:
                 state.offer(answers.x[k])
@@ -88,10 +88,10 @@ _SEARCHES = {
 
 
 @functools.cache
-def _compile_and_load(name: str, has_priors: bool) -> None:
+def _compile_and_load(name: str) -> None:
     """Compile and load what a method needs, before any clock starts."""
     if name == "gobmd":
-        compile_bounds(has_priors)
-    problem = tiny_problem(has_priors)
+        compile_bounds()
+    problem = tiny_problem()
     for search in (_SEARCHES[name], algorithms.algorithm_2):  # probing alone settles this one
         search(Setup(Gobmd()), problem, Budget(Limits()), SearchState(problem))

@@ -77,8 +77,7 @@ class Milp:
         self._seeds: list[Cuts] = []
         # The least value that was accepted, its x, and any constraint that it breaks.
         self._accepted: tuple[float, Floats | None, str | None] = math.inf, None, None
-        costs = problem.rows.costs
-        self._priors = None if costs is None else Priors(costs, tangents)
+        self._priors = Priors(problem.rows.costs, tangents) if problem.has_costs else None
         if model.number_of_variables:  # it is reused, and has the variables and the objective
             low, high = (list(enumerate(limits)) for limits in _limits_of_symbols(problem))
             self.engine.variables.set_lower_bounds(low)

@@ -13,7 +13,7 @@ from .cuts import REFERENCE, Tangents
 def count_indicators(problem: Problem) -> int:
     """Return how many variables the priors add. With two levels, a cost is linear in u."""
     costs = problem.rows.costs
-    return 0 if costs is None or costs.shape[-1] == 2 else math.prod(costs.shape[-2:])
+    return 0 if costs.shape[-1] == 2 else math.prod(costs.shape[-2:])
 
 
 class Priors:

@@ -47,7 +47,7 @@ class NativeDetector(Detector):
         def finish(position: int) -> None:
             tree = Tree(problems[position], answers, position, search, limits)
             if tree.is_open and not limits.reached(tree.outcome["nodes"], tree.outcome["seconds"]):
-                compile_long_search(problems.rows.costs is not None)
+                compile_long_search()
             with tree.within_limits():
                 if self.options.certificate:
                     answers.certificates[position] = finish_with_certificate(tree)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...kernels.compiled import SLICE, inlined, inner
+from ...kernels.likelihood.priors import has_costs
 from ...kernels.relaxation.bound import (
     cut_costly_levels,
     quadratic_bound_pays,
@@ -103,7 +104,11 @@ def search_by_tangents(instance: Instance, search: Search) -> bool:
             tree.leaves = _record(node, leaves, tree.leaves)
             tree.open -= 1
             continue
-        cut_costly_levels(rows.costs, work, lower, upper, shortfall(work, log_cutoff))
+        if has_costs(rows.costs):
+            needed = shortfall(work, log_cutoff)
+            cut_costly_levels(
+                rows.costs, work.lines, work.gradient, state.log_f, lower, upper, needed
+            )
         tree.leaves = _fix_by_reduced_cost(work, log_cutoff, node, leaves, tree.leaves)
         copy(work.gradient, node[GRADIENT])
         info.log_f, info.log_bound = state.log_f, max(info.log_bound, log_bound)

@@ -106,9 +106,9 @@ class Tree:
 
 
 @functools.cache
-def compile_long_search(has_priors: bool) -> None:
+def compile_long_search() -> None:
     """Compile what a long search needs, so that its clock does not count that time."""
-    problems = tiny_problem(has_priors).stacked()
+    problems = tiny_problem().stacked()
     answers, search = Answers.blank(problems), new_search(problems)
     search.state["first_slice"] = SLICE
     arrays = problems.rows, problems.samples, problems.box, answers.x, answers.outcomes

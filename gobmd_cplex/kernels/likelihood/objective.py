@@ -11,7 +11,7 @@ from ..compiled import inlined, inner, kernel, summing
 from ..matrices import set_combination
 from ..vectors import absolute_dot, total
 from .elementary import exp_or_zero, scaled_tail
-from .priors import costs_of, with_prior
+from .priors import with_prior
 from .terms import NARROW, cell, edges_of, gaussian_of, half_line, is_narrow, narrow_mass
 
 _DEEP_TAIL = 8.0  # once every margin is past this, terms are rescaled
@@ -136,7 +136,7 @@ def log_value(rows: Rows, x: Floats, terms: Terms) -> float:
 @inlined
 def rows_of(stack: Rows, k: int) -> Rows:
     """Return one problem's rows."""
-    return Rows(stack.columns[k], stack.offset[k], stack.width[k], costs_of(stack.costs, k))
+    return Rows(stack.columns[k], stack.offset[k], stack.width[k], stack.costs[k])
 
 
 @kernel

@@ -13,7 +13,7 @@ from ...problem.arrays import Array, Floats
 from ...problem.real import Rows
 from ..compiled import inlined, inner, kernel, summing
 from ..likelihood.objective import Terms, evaluate, is_unquantized, new_terms, sum_terms
-from ..likelihood.priors import SLOPE, cheapest_level, cost_at, line_at, set_lines
+from ..likelihood.priors import SLOPE, cheapest_level, cost_at, has_costs, line_at, set_lines
 from ..matrices import new_matrix, set_products, set_single_products
 from ..vectors import absolute_total, dot, total
 
@@ -135,17 +135,14 @@ def expand_at(
         parabolas.least[i], parabolas.most[i] = middle[i] - radius[i], middle[i] + radius[i]
     sensitivity = (math.sqrt(2 * f) + 1) * (size + absolute_total(rows.offset))  # |g′| <= √(2g) + 1
     q.scalars[0].count, q.scalars[0].f = count, f - _ERROR_ALLOWANCE * (f + sensitivity)
-    _add_priors(rows.costs, q, lower, upper, y)
+    if has_costs(rows.costs):
+        _add_priors(rows.costs, q, lower, upper, y)
     return (log_f > _LEAST_LOG_F or is_unquantized(rows)) and count > 0
 
 
-@inlined
-def _add_priors(
-    costs: Floats | None, q: Quadratic, lower: Floats, upper: Floats, y: Floats
-) -> None:
+@inner
+def _add_priors(costs: Floats, q: Quadratic, lower: Floats, upper: Floats, y: Floats) -> None:
     """Add the line below each cost to q, and keep the rest of the cost for the functions φ."""
-    if costs is None:
-        return
     set_lines(costs, lower, upper, q.lines)
     scalars = q.scalars[0]
     for j in range(len(y)):

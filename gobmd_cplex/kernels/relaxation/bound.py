@@ -14,9 +14,9 @@ from ..compiled import inlined, inner
 from ..likelihood.objective import set_margins, sum_terms
 from ..likelihood.priors import (
     PRIOR_ERROR,
-    add_line_slopes,
-    add_line_values,
+    add_lines,
     cost_at,
+    has_costs,
     inverse_of,
     line_at,
     set_lines,
@@ -68,7 +68,8 @@ def relax(
     state, step = work.state[0], work.step
     stale = not _list_free(work, lower, upper)
     predict = predict and not stale
-    set_lines(rows.costs, lower, upper, work.lines)
+    if has_costs(rows.costs):
+        set_lines(rows.costs, lower, upper, work.lines)
     if predict:
         newton_step(work, lower, upper, y)
     for j in range(len(y)):
@@ -102,9 +103,11 @@ def _linearise(rows: Rows, work: Workspace, lower: Floats, upper: Floats, y: Flo
         move_margins(rows, work.anchor, lower, upper, y, work.terms.margin)
         anchor_size = 2 * absolute_dot(work.column_size, work.anchor.point)
     log_f, scaled_f = sum_terms(rows, work.terms)
-    log_f, scaled_f = add_line_values(rows.costs, work.lines, y, log_f, scaled_f)
     set_dots(rows.columns, work.free[: state.free_count], slopes, 1 / scaled_f, work.gradient)
-    add_line_slopes(rows.costs, work.lines, log_f, work.gradient)
+    term_error = _TERM_ERROR
+    if has_costs(rows.costs):
+        log_f, scaled_f = add_lines(rows.costs, work.lines, y, log_f, scaled_f, work.gradient)
+        term_error = PRIOR_ERROR
     share, span, point_size = 1.0, 0.0, anchor_size + absolute_dot(work.column_size, y)
     for a in range(state.free_count):
         j = work.free[a]
@@ -114,7 +117,6 @@ def _linearise(rows: Rows, work: Workspace, lower: Floats, upper: Floats, y: Flo
     share -= _MARGIN_ERROR * anchor_size * steepness / scaled_f
     if state.free_count > 0:
         # The slopes' own errors, and how far rounding the margins could change them.
-        term_error = _TERM_ERROR if rows.costs is None else PRIOR_ERROR
         slope_error = term_error * steepness
         slope_error += _MARGIN_ERROR * point_size * absolute_total(work.terms.curvature)
         share -= term_error + span * slope_error / scaled_f
@@ -214,20 +216,24 @@ def reduced_range(slope: float, low: float, high: float, needed: float) -> tuple
     return (low, low + span) if slope > 0 else (high - span, high)
 
 
-@inlined
+@inner
 def cut_costly_levels(
-    costs: Floats | None, work: Workspace, lower: Floats, upper: Floats, needed: float
+    costs: Floats,
+    lines: Floats,
+    gradient: Floats,
+    log_f: float,
+    lower: Floats,
+    upper: Floats,
+    needed: float,
 ) -> None:
     """Cut off the outer levels that the last tangent closes once their whole cost is counted."""
-    if costs is None:
-        return
-    inverse = inverse_of(work.state[0].log_f)
+    inverse = inverse_of(log_f)
     for j in range(len(lower)):
-        slope = work.gradient[j]
+        slope = gradient[j]
         best_end = lower[j] if slope > 0 else upper[j]
         for end, inwards in ((lower, 2), (upper, -2)):
             while lower[j] < upper[j]:
-                above_line = cost_at(costs, j, end[j]) - line_at(costs, work.lines, j, end[j])
+                above_line = cost_at(costs, j, end[j]) - line_at(costs, lines, j, end[j])
                 if not slope * (end[j] - best_end) + above_line * inverse >= needed:
                     break
                 end[j] += inwards

@@ -9,6 +9,7 @@ import numpy as np
 from ...problem.arrays import Flags, Floats
 from ...problem.real import Problem, Rows
 from ..compiled import SLICE, inlined, kernel
+from ..likelihood.priors import has_costs
 from ..vectors import copy
 from .bound import cut_costly_levels, reduced_range, relax, shortfall
 from .incumbent import Incumbent, cutoff_of, offer_rounding
@@ -84,7 +85,10 @@ def probe(
             if log_bound >= cutoff_of(best):
                 return cutoff_of(best), True
             needed = shortfall(work, cutoff_of(best))
-            cut_costly_levels(rows.costs, work, lower, upper, needed)
+            if has_costs(rows.costs):
+                cut_costly_levels(
+                    rows.costs, work.lines, work.gradient, log_f, lower, upper, needed
+                )
             for j in range(len(y)):
                 lower[j], upper[j] = reduced_range(work.gradient[j], lower[j], upper[j], needed)
             if state.free_count > 0 and _is_point(lower, upper):
