@@ -2,7 +2,7 @@
 
 import time
 
-from ..kernels.cancellation import raise_if_cancelled
+from ..parallel.cancellation import raise_if_cancelled
 from .protocol import Limits
 
 

@@ -4,10 +4,10 @@ import math
 from collections.abc import Callable
 from typing import Any, Generic, NamedTuple, TypeVar
 
-from ..kernels.cancellation import raise_if_cancelled
 from ..kernels.clock import nanoseconds
 from ..kernels.compiled import kernel
 from ..kernels.likelihood.objective import rows_of
+from ..parallel.cancellation import raise_if_cancelled
 from ..problem.arrays import Array, Floats
 from ..problem.real import Box, Problem, Problems, Rows, Samples
 from .protocol import Answers, Limits

@@ -24,7 +24,7 @@ from numba.core import serialize
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 
-from .cancellation import raise_if_cancelled
+from ..parallel.cancellation import raise_if_cancelled
 from .linking import callees_of, publish, resolve
 from .notice import announce_compiling
 

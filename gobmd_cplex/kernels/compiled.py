@@ -25,7 +25,7 @@ import numba
 from numba.core.compiler import Compiler
 
 from ..errors import GobmdError
-from .cancellation import run_in_thread
+from ..parallel.cancellation import run_in_thread
 
 if numba.config.DISABLE_JIT:
     raise GobmdError(

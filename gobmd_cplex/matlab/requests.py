@@ -20,7 +20,7 @@ from ..errors import FitWarning, GobmdError, InputError, out_of_memory, warn
 from ..files.matlab import write_mat
 from ..files.problems import Choices, problems_in
 from ..files.reading import ArrayFile, open_arrays
-from ..kernels.cancellation import Cancelled, cancel_on
+from ..parallel.cancellation import Cancelled, cancel_on
 from ..problem.adc_options import quantizer_from
 from ..problem.arrays import Array
 from ..problem.checks import suggestion

@@ -1,1 +1,1 @@
-"""From a checked batch to answers with a status: the optimality check, workers and progress."""
+"""From a checked batch to answers with a status."""

@@ -10,12 +10,12 @@ import numpy as np
 from ..detectors.protocol import Detector, Limits
 from ..detectors.table import DETECTORS, check_repeatable
 from ..kernels.real_form import real_form, tiny_problem
+from ..parallel.progress import TaskSizer, progress_bar
+from ..parallel.workers import Workers, count_workers
 from ..problem.arrays import Array
 from ..problem.batch import Batch
 from ..problem.real import Problems
 from .optimality import solve_and_check
-from .progress import TaskSizer, progress_bar
-from .workers import Workers, count_workers
 
 Fields = dict[str, Array]
 Work = Callable[..., Fields]  # from a detector, problems and their extras, to one row for each

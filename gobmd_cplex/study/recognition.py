@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from ..errors import InputError, warn
-from ..solving.fingerprint import CODE, Fingerprint, differing, listed
+from ..parallel.fingerprint import CODE, Fingerprint, differing, listed
 from .database import Database
 from .identity import identity
 from .methods import CHANNEL, StudyMethod, user_code_in

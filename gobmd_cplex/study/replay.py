@@ -14,8 +14,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..detectors.protocol import HEURISTIC, OPTIMAL, OPTIMALITY_GAP
+from ..parallel.fingerprint import listed
 from ..problem.arrays import Array, Flags
-from ..solving.fingerprint import listed
 from .methods import batch_size
 from .recognition import StoredMethod
 from .store import Store

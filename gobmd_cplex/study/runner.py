@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..detectors.protocol import Limits
 from ..errors import InputError
+from ..parallel.workers import count_workers
 from ..problem.adc_options import adc_of_sweep
 from ..problem.arrays import allows_underflow
 from ..problem.checks import check_size, whole_number
@@ -16,7 +17,6 @@ from ..problem.link import Link
 from ..problem.modulation import Modulation
 from ..problem.quantizer import Quantizer
 from ..problem.snr import checked_snr_per, snr_points
-from ..solving.workers import count_workers
 from .channels import ChannelFunction, Channels, channels_for
 from .methods import CHANNEL, StudyMethod, labelled, labels_among
 from .result import Study

@@ -9,9 +9,9 @@ import numpy as np
 
 from ..detectors.table import detector_for
 from ..kernels.real_form import real_form
+from ..parallel.progress import TaskSizer, progress_bar
+from ..parallel.workers import Workers
 from ..solving.pipeline import prepare
-from ..solving.progress import TaskSizer, progress_bar
-from ..solving.workers import Workers
 from .channels import BLOCK
 from .methods import StudyMethod, batch_size, defines_ml, user_code_in
 from .replay import replay

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
+from ..parallel.fingerprint import GENERATOR, Fingerprint, differing, listed
 from ..problem.arrays import Array, Floats
 from ..problem.batch import Batch
 from ..problem.checks import finite
 from ..problem.parsing import as_vectors, is_vector
-from ..solving.fingerprint import GENERATOR, Fingerprint, differing, listed
 from .methods import Batched, takes_quantizer, takes_rng
 from .scenario import Scenario
 

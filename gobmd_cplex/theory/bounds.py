@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from ..errors import InputError
 from ..files.tables import aligned
+from ..parallel.progress import progress_bar
 from ..problem.adc_options import adc_of_sweep, uniform_for_power
 from ..problem.arrays import Floats, allows_underflow
 from ..problem.checks import real_number, whole_number
@@ -19,7 +20,6 @@ from ..problem.link import Link
 from ..problem.modulation import Modulation
 from ..problem.quantizer import Quantizer
 from ..problem.snr import checked_snr_per, noise_var_at, signal_power, snr_points
-from ..solving.progress import progress_bar
 from .pairs import Pairs
 
 # M is computed to about 1e-11, and the number of antennas multiplies that error.

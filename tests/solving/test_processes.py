@@ -4,7 +4,7 @@ import time
 import psutil
 from support import output_of, python
 
-from gobmd_cplex.solving import processes
+from gobmd_cplex.parallel import processes
 
 
 def process_id(_):
@@ -38,7 +38,7 @@ def test_a_worker_ignores_ctrl_c_from_its_first_line(tmp_path):
     )
     code = """
         import signal
-        from gobmd_cplex.solving.processes import Processes
+        from gobmd_cplex.parallel.processes import Processes
         signal.signal(signal.SIGINT, signal.default_int_handler)
         print(Processes(1, is_reusable=False).submit(abs, -3).result())
     """
@@ -50,7 +50,7 @@ def test_a_worker_ends_with_its_caller_where_its_parent_never_changes(tmp_path):
     (tmp_path / "sitecustomize.py").write_text("import os\nos.getppid = lambda p=os.getppid(): p")
     code = """
         import os, time
-        from gobmd_cplex.solving.processes import Processes
+        from gobmd_cplex.parallel.processes import Processes
         pool = Processes(1, is_reusable=False)
         print(pool.submit(lambda _: os.getpid(), None).result(), flush=True)
         pool.submit(time.sleep, 100).result()

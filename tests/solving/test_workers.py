@@ -16,7 +16,7 @@ import pytest
 from support import output_of
 
 import gobmd_cplex as gobmd
-from gobmd_cplex.solving.fingerprint import Fingerprint
+from gobmd_cplex.parallel.fingerprint import Fingerprint
 
 STUDY = {"antennas": 8, "users": 2, "snr_db": 10, "trials": 200}
 MINE = """

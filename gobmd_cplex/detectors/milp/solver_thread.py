@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import Any
 
 from ...errors import GobmdError
-from ...kernels.cancellation import raise_if_cancelled
+from ...parallel.cancellation import raise_if_cancelled
 from .runtime import load_cplex, private_member
 from .studio import too_large
 

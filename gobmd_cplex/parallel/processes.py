@@ -13,7 +13,7 @@ from concurrent.futures import Future
 from multiprocessing import resource_tracker
 from typing import Any
 
-from ..kernels.cancellation import run_in_thread
+from .cancellation import run_in_thread
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _IDLE_SECONDS = 10  # ten times as long as a process takes to start

@@ -8,10 +8,9 @@ from types import TracebackType
 from typing import Any, Generic, TypeVar
 
 from ..errors import GobmdError, InputError
-from ..kernels.cancellation import cancel_on, raise_if_cancelled
 from ..problem.checks import real_number, whole_number
-from .failures import Failure
-from .pickled_function import PickledFunction
+from .cancellation import cancel_on, raise_if_cancelled
+from .pickling import Failure, PickledFunction
 from .processes import Processes, can_start_processes
 
 Task = TypeVar("Task")
