@@ -13,7 +13,7 @@ from ..problem.parsing import parse_answers, parse_batch
 from ..problem.quantizer import Quantizer
 from ..solving.pipeline import solve_batch
 from .fields import audit_fields, detection_fields
-from .fit import warn_of_misfits
+from .misfit import warn_of_misfits
 from .results import Audit, Detections
 
 

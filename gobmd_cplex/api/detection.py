@@ -16,7 +16,7 @@ from ..problem.modulation import Modulation
 from ..problem.parsing import as_vectors, parse_problem
 from ..problem.quantizer import Quantizer
 from .fields import detection_fields
-from .fit import warn_of_misfits
+from .misfit import warn_of_misfits
 from .results import Detection
 
 

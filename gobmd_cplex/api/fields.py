@@ -7,7 +7,7 @@ from ..problem.arrays import Floats, log_quotient
 from ..problem.real import Problems
 from ..solving.optimality import check_answers, solve_and_check
 from ..solving.pipeline import Fields
-from .fit import misfits
+from .misfit import misfits
 
 
 def detection_fields(limits: Limits, detector: Detector, problems: Problems) -> Fields:

@@ -20,7 +20,7 @@ from ..problem.real import Problems
 from ..soft.priors import parse_prior
 from ..soft.ratios import MOST_BITS_TO_SUM, Settings, ratios_of
 from ..solving.pipeline import Fields, solve_batch
-from .fit import misfits, warn_of_misfits
+from .misfit import misfits, warn_of_misfits
 
 
 @allows_underflow

@@ -4,8 +4,8 @@ import math
 from collections.abc import Callable
 from typing import Any, Generic, NamedTuple, TypeVar
 
-from ..kernels.clock import nanoseconds
-from ..kernels.compiled import kernel
+from ..kernels.jit.clock import nanoseconds
+from ..kernels.jit.compiled import kernel
 from ..kernels.likelihood.objective import rows_of
 from ..parallel.cancellation import raise_if_cancelled
 from ..problem.arrays import Array, Floats

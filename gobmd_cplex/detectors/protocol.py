@@ -1,12 +1,14 @@
 """What a method says of itself, what it may spend, and what it hands back."""
 
 import math
+import time
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from ..errors import InputError
+from ..parallel.cancellation import raise_if_cancelled
 from ..problem.arrays import Array, Floats
 from ..problem.checks import real_number, whole_number
 from ..problem.real import Problems
@@ -93,3 +95,23 @@ class Detector(Protocol):
 
     def solve(self, problems: Problems, limits: Limits) -> Answers:
         """Answer every problem. The limits hold for each."""
+
+
+class Budget:
+    """A budget measures the time that one problem has used against its limits."""
+
+    def __init__(self, limits: Limits, spent: float = 0.0) -> None:
+        self.limits = limits
+        self._started = time.perf_counter() - spent
+
+    def elapsed(self) -> float:
+        return time.perf_counter() - self._started
+
+    def reached(self, nodes: int) -> int | None:
+        """Return the status of a search that has to stop after so many nodes, and else None."""
+        raise_if_cancelled()
+        return self.limits.reached(nodes, self.elapsed())
+
+    def seconds_left(self) -> float:
+        raise_if_cancelled()
+        return max(self.limits.seconds - self.elapsed(), 0.0)

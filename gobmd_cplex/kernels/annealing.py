@@ -8,11 +8,11 @@ import numpy as np
 
 from ..problem.arrays import Array, Floats
 from ..problem.real import Problem, Rows
-from .compiled import SLICE, kernel, summing
+from .algebra.vectors import copy
+from .jit.compiled import SLICE, kernel, summing
 from .likelihood.objective import Terms, evaluate, new_terms, sum_terms
 from .likelihood.priors import cost_at, has_costs, with_prior
 from .relaxation.incumbent import Incumbent
-from .vectors import copy
 
 # Annealing only looks for a better incumbent, so no constant here affects a proof. They are tuned
 # on `benchmarks/time_limit.py`, and so that searches which end anyway lose little time.

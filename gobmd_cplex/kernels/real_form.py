@@ -11,8 +11,8 @@ from ..problem.link import Link
 from ..problem.quantizer import cells_of, offset_of_rows
 from ..problem.real import Box, Problem, Problems, Rows, Samples
 from ..problem.signs import from_parts
-from .clock import nanoseconds
-from .compiled import inlined, kernel
+from .jit.clock import nanoseconds
+from .jit.compiled import inlined, kernel
 
 _ROUNDING = 2.0**-50  # of a sum's parts: what the user's y = Hx and our own may differ by
 

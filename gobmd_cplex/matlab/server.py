@@ -19,7 +19,7 @@ from pathlib import Path
 
 import psutil
 
-from ..kernels import notice
+from ..kernels.jit import notice
 
 _HEARTBEAT_SECONDS = 0.25
 # Seconds between two looks at `wanted`: just after a request, and at other times.

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..detectors.loop import Instance, looped, run_loop
 from ..detectors.protocol import Answers, Limits
-from ..kernels.compiled import inlined, inner
+from ..kernels.jit.compiled import inlined, inner
 from ..kernels.likelihood.objective import Terms, log_value, new_terms
 from ..problem.arrays import Floats
 from ..problem.real import Problems

@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..kernels.compiled import inlined, kernel
+from ..kernels.algebra.vectors import copy
+from ..kernels.jit.compiled import inlined, kernel
 from ..kernels.likelihood.objective import Terms, evaluate
 from ..kernels.likelihood.priors import with_prior
-from ..kernels.vectors import copy
 from ..problem.arrays import Array, Flags, Floats
 from ..problem.real import Box, Problem, Rows
 

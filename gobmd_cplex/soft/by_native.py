@@ -12,7 +12,8 @@ from ..detectors.native.long_search import (
 )
 from ..detectors.native.search import new_search, push_root
 from ..detectors.protocol import Answers, Limits
-from ..kernels.compiled import SLICE, inlined, inner
+from ..kernels.algebra.vectors import copy
+from ..kernels.jit.compiled import SLICE, inlined, inner
 from ..kernels.likelihood.objective import log_value
 from ..kernels.quadratic.bound import (
     fit,
@@ -25,7 +26,6 @@ from ..kernels.quadratic.enumeration import leaf_effort, may_lie_below, next_lea
 from ..kernels.relaxation.bound import relax
 from ..kernels.relaxation.incumbent import restarted
 from ..kernels.relaxation.workspace import reset
-from ..kernels.vectors import copy
 from ..problem.real import Problem, Problems, Rows
 from .bits import (
     BitLoop,

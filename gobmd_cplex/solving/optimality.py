@@ -16,8 +16,8 @@ from ..detectors.protocol import (
     Limits,
 )
 from ..errors import InfeasibleError
-from ..kernels.compiled import kernel
-from ..kernels.likelihood.fit import is_misfit
+from ..kernels.jit.compiled import kernel
+from ..kernels.likelihood.misfit import is_misfit
 from ..kernels.likelihood.objective import Terms, evaluate, rounding_error, rows_of
 from ..kernels.likelihood.priors import with_prior
 from ..problem.arrays import Array, Floats

@@ -16,7 +16,7 @@ from matplotlib.mathtext import MathTextParser
 
 from ..errors import InputError
 from ..files.atomic import check_writable, replacing
-from ..kernels.notice import is_notebook
+from ..kernels.jit.notice import is_notebook
 
 _INCHES, _POINTS = (3.5, 2.8), 8
 _CORNERS: Any = (

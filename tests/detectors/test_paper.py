@@ -8,12 +8,11 @@ from scipy.stats import norm
 from support import assert_optimal, certified_least, real_problem, solve
 
 import gobmd_cplex as gobmd
-from gobmd_cplex.detectors.budget import Budget
 from gobmd_cplex.detectors.milp.cuts import Tangents
 from gobmd_cplex.detectors.milp.model import Milp, Setup
 from gobmd_cplex.detectors.milp.runtime import open_model
 from gobmd_cplex.detectors.milp.state import SearchState
-from gobmd_cplex.detectors.protocol import Limits
+from gobmd_cplex.detectors.protocol import Budget, Limits
 
 
 def tangent(case, i, point):

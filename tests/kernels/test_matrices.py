@@ -4,7 +4,7 @@ import numba
 import numpy as np
 import pytest
 
-from gobmd_cplex.kernels import cholesky, matrices
+from gobmd_cplex.kernels.algebra import cholesky, matrices
 
 LENGTHS = [1, 3, 7, 8, 9, 16, 31, 32, 33, 40, 41, 64, 77]
 

@@ -59,7 +59,7 @@ GUARDED = """
 
 OVERRUN = """
     import numba, numpy as np
-    from gobmd_cplex.kernels.lanes import load, sum_of
+    from gobmd_cplex.kernels.jit.lanes import load, sum_of
     read = numba.njit(lambda vector, at: sum_of(load(vector, at)))
 """
 

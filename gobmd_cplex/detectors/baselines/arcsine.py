@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...kernels.cholesky import factorise, solve_lower, solve_transposed
-from ...kernels.compiled import inner
-from ...kernels.matrices import new_matrix, set_products
-from ...kernels.vectors import dot, nearest_level, scale
+from ...kernels.algebra.cholesky import factorise, solve_lower, solve_transposed
+from ...kernels.algebra.matrices import new_matrix, set_products
+from ...kernels.algebra.vectors import dot, nearest_level, scale
+from ...kernels.jit.compiled import inner
 from ...problem.arrays import Floats
 from ...problem.real import Problem
 from ..loop import Instance, looped

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...kernels.compiled import SLICE, inlined, inner
+from ...kernels.algebra.matrices import set_combination
+from ...kernels.algebra.vectors import nearest_level, scale
+from ...kernels.jit.compiled import SLICE, inlined, inner
 from ...kernels.likelihood.objective import Terms, is_unquantized, new_terms, sum_terms
-from ...kernels.matrices import set_combination
-from ...kernels.vectors import nearest_level, scale
 from ...problem.arrays import Floats, Integers
 from ...problem.real import Problem, Rows
 from ..loop import Instance, looped

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ...errors import InputError
-from ...kernels.compiled import inner
+from ...kernels.algebra.vectors import add_scaled, copy
+from ...kernels.jit.compiled import inner
 from ...kernels.likelihood.objective import Terms, log_value, new_terms, set_margins, sum_terms
 from ...kernels.likelihood.priors import with_prior
-from ...kernels.vectors import add_scaled, copy
 from ...problem.arrays import Floats
 from ...problem.real import Problem, Problems
 from ..loop import Instance, ReusedWorkspace, looped, run_loop

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...kernels.cholesky import factorise, solve_factored, solve_transposed
-from ...kernels.compiled import inner
-from ...kernels.matrices import new_matrix, set_products
-from ...kernels.vectors import copy, dot
+from ...kernels.algebra.cholesky import factorise, solve_factored, solve_transposed
+from ...kernels.algebra.matrices import new_matrix, set_products
+from ...kernels.algebra.vectors import copy, dot
+from ...kernels.jit.compiled import inner
 from ...problem.arrays import Floats, aligned_empty
 from ...problem.real import Problem
 from ..loop import Instance

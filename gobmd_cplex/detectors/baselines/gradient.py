@@ -2,9 +2,9 @@
 
 import math
 
-from ...kernels.compiled import inner
+from ...kernels.algebra.vectors import dot, scale, total
+from ...kernels.jit.compiled import inner
 from ...kernels.likelihood.objective import Terms, evaluate
-from ...kernels.vectors import dot, scale, total
 from ...problem.arrays import Floats
 from ...problem.real import Rows
 

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...kernels.compiled import SLICE, inner
+from ...kernels.algebra.vectors import dot, nearest_level
+from ...kernels.jit.compiled import SLICE, inner
 from ...kernels.likelihood.objective import Terms, evaluate, new_terms
-from ...kernels.vectors import dot, nearest_level
 from ...problem.arrays import Array, Floats, aligned_empty
 from ...problem.real import Problem, Rows
 from ..loop import Instance, looped

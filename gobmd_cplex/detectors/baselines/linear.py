@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...errors import InputError
-from ...kernels.compiled import inner
-from ...kernels.vectors import nearest_level
+from ...kernels.algebra.vectors import nearest_level
+from ...kernels.jit.compiled import inner
 from ...problem.arrays import Floats
 from ...problem.real import Problem, Problems
 from ..loop import Instance, ReusedWorkspace, looped, run_loop

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...kernels.compiled import inlined, inner
+from ...kernels.algebra.vectors import copy, dot, nearest_level
+from ...kernels.jit.compiled import inlined, inner
 from ...kernels.likelihood.objective import Terms, evaluate, new_terms
-from ...kernels.vectors import copy, dot, nearest_level
 from ...problem.arrays import Floats, Integers
 from ...problem.real import Problem, Rows
 from ..loop import Instance, looped

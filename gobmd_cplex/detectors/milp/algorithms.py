@@ -9,8 +9,7 @@ import numpy as np
 from ...errors import InfeasibleError
 from ...problem.arrays import Flags, Floats
 from ...problem.real import Problem
-from ..budget import Budget
-from ..protocol import OPTIMALITY_GAP, TIME_LIMIT
+from ..protocol import OPTIMALITY_GAP, TIME_LIMIT, Budget
 from .bounding import Bounds
 from .callback import Callback
 from .cuts import REFERENCE, STEEP, Cuts, Tangents

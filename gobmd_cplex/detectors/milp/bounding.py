@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ...kernels.annealing import Annealer
-from ...kernels.compiled import kernel
+from ...kernels.jit.compiled import kernel
 from ...kernels.quadratic.bound import (
     QuadraticBound,
     fit,

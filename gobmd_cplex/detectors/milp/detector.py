@@ -8,8 +8,7 @@ import numpy as np
 from ...files.atomic import check_writable
 from ...kernels.real_form import tiny_problem
 from ...problem.real import Problems
-from ..budget import Budget
-from ..protocol import PROVEN_GAP, Answers, Detector, Limits
+from ..protocol import PROVEN_GAP, Answers, Budget, Detector, Limits
 from . import algorithms
 from .bounding import compile_bounds
 from .edition import check_edition

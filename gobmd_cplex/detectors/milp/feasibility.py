@@ -6,7 +6,7 @@ from typing import Any
 from ...errors import GobmdError, InfeasibleError
 from ...problem.arrays import Floats
 from ...problem.real import Problem
-from ..budget import Budget
+from ..protocol import Budget
 from .limited_run import run_within
 from .model import Setup, add_symbols
 from .parameters import EXACT, FOR_CONSTRAINTS, WITHOUT_REDUCTIONS

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...problem.arrays import Flags, Floats
 from ...problem.real import Problem
-from ..budget import Budget
+from ..protocol import Budget
 from .cuts import TOO_STEEP, Cuts, Tangents
 from .limited_run import STOPS, run_within
 from .options import Gobmd

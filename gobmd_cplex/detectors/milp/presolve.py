@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...kernels.compiled import inner
+from ...kernels.jit.compiled import inner
 from ...kernels.relaxation.incumbent import Incumbent, new_incumbent, restarted
 from ...kernels.relaxation.probing import Probes, new_probes, probe
 from ...kernels.relaxation.workspace import Workspace, new_workspace, reset

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...kernels.compiled import SLICE
+from ...kernels.jit.compiled import SLICE
 from ...kernels.likelihood.objective import log_objective
 from ...problem.real import Problems
 from ..loop import ReusedWorkspace, run_loop

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...kernels.compiled import SLICE, inlined, inner
+from ...kernels.jit.compiled import SLICE, inlined, inner
 from ...kernels.quadratic.bound import (
     QuadraticBound,
     adapt_target,

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...kernels.compiled import SLICE, inlined, inner
+from ...kernels.algebra.vectors import copy
+from ...kernels.jit.compiled import SLICE, inlined, inner
 from ...kernels.likelihood.priors import has_costs
 from ...kernels.relaxation.bound import (
     cut_costly_levels,
@@ -22,7 +23,6 @@ from ...kernels.relaxation.incumbent import (
     restarted,
 )
 from ...kernels.relaxation.workspace import Workspace, new_workspace, reset
-from ...kernels.vectors import copy
 from ...problem.arrays import Array, Floats
 from ...problem.real import Box, Problem
 from ..loop import Instance, looped

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...kernels.compiled import SLICE, inner
+from ...kernels.jit.compiled import SLICE, inner
 from ...kernels.likelihood.objective import log_value
 from ...kernels.likelihood.priors import likely_level
 from ...kernels.quadratic.enumeration import (

@@ -6,15 +6,14 @@ import math
 from collections.abc import Iterator
 
 from ...kernels.annealing import Annealer
-from ...kernels.compiled import SLICE
+from ...kernels.jit.compiled import SLICE
 from ...kernels.quadratic.bound import new_quadratic_bound, start_problem
 from ...kernels.real_form import tiny_problem
 from ...kernels.relaxation.incumbent import PRUNING_GAP
 from ...problem.arrays import Floats
 from ...problem.real import Problem
-from ..budget import Budget
 from ..loop import ReusedWorkspace
-from ..protocol import Answers, Limits
+from ..protocol import Answers, Budget, Limits
 from .long_search import LongSearch, continue_each, first_target_loss, new_long_search
 from .search import Search, new_search, search_each
 

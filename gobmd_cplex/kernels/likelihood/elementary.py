@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from ..compiled import inlined
+from ..jit.compiled import inlined
 
 LOG_2 = math.log(2)
 _LOG_2_HIGH, _LOG_2_LOW = 0.6931471803691238, 1.9082149292705877e-10  # n * HIGH is exact

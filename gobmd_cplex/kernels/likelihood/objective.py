@@ -7,9 +7,9 @@ import numpy as np
 
 from ...problem.arrays import Floats, aligned_empty
 from ...problem.real import Rows
-from ..compiled import inlined, inner, kernel, summing
-from ..matrices import set_combination
-from ..vectors import absolute_dot, total
+from ..algebra.matrices import set_combination
+from ..algebra.vectors import absolute_dot, total
+from ..jit.compiled import inlined, inner, kernel, summing
 from .elementary import exp_or_zero, scaled_tail
 from .priors import with_prior
 from .terms import NARROW, cell, edges_of, gaussian_of, half_line, is_narrow, narrow_mass

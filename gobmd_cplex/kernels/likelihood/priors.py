@@ -11,8 +11,8 @@ use what is left over to cut off levels.
 import math
 
 from ...problem.arrays import Floats
-from ..compiled import inlined, inner
-from ..vectors import nearest_level
+from ..algebra.vectors import nearest_level
+from ..jit.compiled import inlined, inner
 
 CHEAPEST, SLOPE = range(2)  # a line passes through the cost of the cheapest level
 # F is kept as log F, so a quotient by F errs by up to 2e-13 where log F is near ±700. Each slope is

@@ -7,7 +7,7 @@ When every margin is large f underflows, so results are multiplied by exp(least_
 import math
 from typing import NamedTuple
 
-from ..compiled import inlined
+from ..jit.compiled import inlined
 from .elementary import LOG_2, exp_or_zero, expm1_ratio, frexp, log1m_ratio
 
 _DENSITY_AT_0 = 1 / math.sqrt(2 * math.pi)

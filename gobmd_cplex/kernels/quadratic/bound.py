@@ -11,7 +11,7 @@ import numpy as np
 
 from ...problem.arrays import Array, Floats
 from ...problem.real import Problem, Rows
-from ..compiled import inlined, inner, kernel
+from ..jit.compiled import inlined, inner, kernel
 from ..likelihood.objective import is_unquantized
 from ..relaxation.incumbent import Incumbent, cutoff_of
 from .enumeration import Enumeration, new_enumeration, resume_enumeration, start_enumeration

@@ -7,12 +7,12 @@ import numpy as np
 
 from ...problem.arrays import Array, Floats, aligned_empty
 from ...problem.real import Rows
-from ..compiled import inlined, inner
-from ..lanes import DOUBLES, first_flag, flags_below, load, multiply_add, store
+from ..algebra.matrices import new_matrix
+from ..algebra.vectors import copy
+from ..jit.compiled import inlined, inner
+from ..jit.lanes import DOUBLES, first_flag, flags_below, load, multiply_add, store
 from ..likelihood.objective import log_value
-from ..matrices import new_matrix
 from ..relaxation.incumbent import Incumbent, cutoff_of
-from ..vectors import copy
 from .leaves import Leaves, exceeds_q, move_to_leaf, new_leaves
 from .parabolas import Parabolas, Quadratic, fit_short_range
 from .shifts import Shifts, least_phi, phi

@@ -10,9 +10,9 @@ import numpy as np
 
 from ...problem.arrays import Array, Floats, aligned_empty
 from ...problem.real import Rows
-from ..compiled import inlined, summing
-from ..lanes import DOUBLES
-from ..vectors import add_scaled, copy
+from ..algebra.vectors import add_scaled, copy
+from ..jit.compiled import inlined, summing
+from ..jit.lanes import DOUBLES
 from .parabolas import SHORT_RANGES, Parabolas, Quadratic
 
 _BLOCKS, _LEAST_BLOCK = 4, 32  # at most so many blocks, of at least so many rows

@@ -3,8 +3,8 @@
 import math
 
 from ...problem.arrays import Array, Floats
-from ..compiled import inlined, inner
-from ..vectors import add_scaled, copy
+from ..algebra.vectors import add_scaled, copy
+from ..jit.compiled import inlined, inner
 from .parabolas import Quadratic
 from .shifts import Shifts, least_phi, phi, set_covariance
 

@@ -11,11 +11,11 @@ import numpy as np
 
 from ...problem.arrays import Array, Floats
 from ...problem.real import Rows
-from ..compiled import inlined, inner, kernel, summing
+from ..algebra.matrices import new_matrix, set_products, set_single_products
+from ..algebra.vectors import absolute_total, dot, total
+from ..jit.compiled import inlined, inner, kernel, summing
 from ..likelihood.objective import Terms, evaluate, is_unquantized, new_terms, sum_terms
 from ..likelihood.priors import SLOPE, cheapest_level, cost_at, has_costs, line_at, set_lines
-from ..matrices import new_matrix, set_products, set_single_products
-from ..vectors import absolute_total, dot, total
 
 _SHORTEST_RANGE = 0.1  # in σ; over a shorter one, the quotient for the curvature would cancel
 _ERROR_ALLOWANCE = 1e-12  # relative; fifty times the error of a term's value or slope

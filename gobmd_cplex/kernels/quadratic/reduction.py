@@ -10,9 +10,9 @@ import numpy as np
 
 from ...problem.arrays import Floats
 from ...problem.real import Rows
-from ..cholesky import solve_transposed
-from ..compiled import kernel
-from ..vectors import copy
+from ..algebra.cholesky import solve_transposed
+from ..algebra.vectors import copy
+from ..jit.compiled import kernel
 from .parabolas import SINGLE_ROUNDOFF, Parabolas, Quadratic
 from .shifts import Shifts, least_phi, phi, set_covariance
 

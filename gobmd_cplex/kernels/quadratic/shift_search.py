@@ -6,9 +6,9 @@ tuned for speed alone.
 
 import math
 
-from ..cholesky import factorise, solve_factored
-from ..compiled import inlined, inner, kernel
-from ..vectors import add_scaled, dot
+from ..algebra.cholesky import factorise, solve_factored
+from ..algebra.vectors import add_scaled, dot
+from ..jit.compiled import inlined, inner, kernel
 from .parabolas import Quadratic
 from .shifts import Shifts, least_phi, phi, set_covariance, unrounded_bound
 

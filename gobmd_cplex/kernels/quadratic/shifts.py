@@ -14,10 +14,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ...problem.arrays import Array, Floats
-from ..cholesky import factorise, solve_lower, solve_transposed
-from ..compiled import inlined, inner, kernel
-from ..matrices import new_matrix, set_outer_products
-from ..vectors import add_scaled, copy, dot
+from ..algebra.cholesky import factorise, solve_lower, solve_transposed
+from ..algebra.matrices import new_matrix, set_outer_products
+from ..algebra.vectors import add_scaled, copy, dot
+from ..jit.compiled import inlined, inner, kernel
 from .parabolas import Quadratic
 
 _UNIT_ROUNDOFF = 2.0**-53

@@ -10,7 +10,9 @@ from typing import NamedTuple
 
 from ...problem.arrays import Floats
 from ...problem.real import Rows
-from ..compiled import inlined, inner
+from ..algebra.matrices import set_dots
+from ..algebra.vectors import absolute_dot, absolute_total, copy, dot
+from ..jit.compiled import inlined, inner
 from ..likelihood.objective import set_margins, sum_terms
 from ..likelihood.priors import (
     PRIOR_ERROR,
@@ -21,11 +23,8 @@ from ..likelihood.priors import (
     line_at,
     set_lines,
 )
-from ..matrices import set_dots
-from ..vectors import absolute_dot, absolute_total, copy, dot
-from .hessian import refresh_hessian
 from .margins import LEAST_SIZE_FOR_ANCHOR, move_margins
-from .newton import newton_step
+from .newton import newton_step, refresh_hessian
 from .workspace import Workspace
 
 _TERM_ERROR = 2e-14  # bounds the relative error of a term's value, its slope, and their sums

@@ -7,10 +7,10 @@ import numpy as np
 
 from ...problem.arrays import Floats
 from ...problem.real import Rows
-from ..compiled import inlined, inner
+from ..algebra.vectors import copy, dot
+from ..jit.compiled import inlined, inner
 from ..likelihood.objective import Terms, log_value, sum_terms
 from ..likelihood.priors import likely_level, with_prior
-from ..vectors import copy, dot
 
 PRUNING_GAP = 1e-8  # a box is closed once its bound is this close to U, so that ties close too
 

@@ -9,10 +9,10 @@ import numpy as np
 
 from ...problem.arrays import Array, Floats, aligned_empty
 from ...problem.real import Rows
-from ..compiled import inner
+from ..algebra.matrices import add_chosen
+from ..algebra.vectors import copy
+from ..jit.compiled import inner
 from ..likelihood.objective import set_margins
-from ..matrices import add_chosen
-from ..vectors import copy
 
 LEAST_SIZE_FOR_ANCHOR = 8192  # of N K; below it, the whole product is as quick
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from ...problem.arrays import Flags, Floats
 from ...problem.real import Problem, Rows
-from ..compiled import SLICE, inlined, kernel
+from ..algebra.vectors import copy
+from ..jit.compiled import SLICE, inlined, kernel
 from ..likelihood.priors import has_costs
-from ..vectors import copy
 from .bound import cut_costly_levels, reduced_range, relax, shortfall
 from .incumbent import Incumbent, cutoff_of, offer_rounding
 from .workspace import Workspace, new_workspace, reset

@@ -6,10 +6,10 @@ import numpy as np
 
 from ...problem.arrays import Array, Flags, Floats, Integers, aligned_empty
 from ...problem.real import Rows
-from ..compiled import kernel
-from ..lanes import SINGLES
+from ..algebra.vectors import largest_magnitude
+from ..jit.compiled import kernel
+from ..jit.lanes import SINGLES
 from ..likelihood.objective import Terms, new_terms
-from ..vectors import largest_magnitude
 from .margins import Anchor, new_anchor
 
 _STATE = np.dtype(

@@ -2,9 +2,9 @@
 
 import math
 
-from ..problem.arrays import Floats
-from .compiled import inlined, inner
-from .lanes import DOUBLES, lanes_of, load, multiply_add, store, zeros
+from ...problem.arrays import Floats
+from ..jit.compiled import inlined, inner
+from ..jit.lanes import DOUBLES, lanes_of, load, multiply_add, store, zeros
 from .vectors import add_scaled, dot
 
 

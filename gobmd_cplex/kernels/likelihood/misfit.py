@@ -8,7 +8,7 @@ import math
 
 from ...problem.arrays import Floats
 from ...problem.real import Rows
-from ..compiled import inlined
+from ..jit.compiled import inlined
 from .objective import Terms, is_unquantized, sum_terms
 
 _NOISE_FACTORS = (4.0, 32.0, 1024.0)  # the multiples a of the noise variance that are tried

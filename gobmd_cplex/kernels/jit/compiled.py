@@ -24,8 +24,8 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core.compiler import Compiler
 
-from ..errors import GobmdError
-from ..parallel.cancellation import run_in_thread
+from ...errors import GobmdError
+from ...parallel.cancellation import run_in_thread
 
 if numba.config.DISABLE_JIT:
     raise GobmdError(

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..problem.arrays import Array, Floats
-from .compiled import inlined, summing
-from .lanes import SINGLES, load, multiply_add, store
+from ...problem.arrays import Array, Floats
+from ..jit.compiled import inlined, summing
+from ..jit.lanes import SINGLES, load, multiply_add, store
 
 
 @inlined

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from ..problem.arrays import Array, Floats, aligned_empty
-from .compiled import inlined, inner, summing
-from .lanes import DOUBLES, SINGLES, lanes_of, load, multiply_add, store, sum_of, zeros
+from ...problem.arrays import Array, Floats, aligned_empty
+from ..jit.compiled import inlined, inner, summing
+from ..jit.lanes import DOUBLES, SINGLES, lanes_of, load, multiply_add, store, sum_of, zeros
 from .vectors import copy
 
 

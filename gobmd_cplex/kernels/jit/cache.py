@@ -24,11 +24,11 @@ from numba.core import serialize
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 
-from ..parallel.cancellation import raise_if_cancelled
+from ...parallel.cancellation import raise_if_cancelled
 from .linking import callees_of, publish, resolve
 from .notice import announce_compiling
 
-PACKAGE = Path(__file__).parents[1]
+PACKAGE = Path(__file__).parents[2]
 _IMPORT = re.compile(rb"^ *from (\.+)([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 _CHECKSUM_BYTES = 32
 _API_CHANGES = (AttributeError, TypeError)  # what a renamed member or argument raises

@@ -1,0 +1,1 @@
+"""Vectors and matrices, for kernels that may not allocate."""
