@@ -5,10 +5,10 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from ..files.matlab import write_mat
+from ..files.formats.mat5_writing import write_mat
 from ..files.tables import aligned, write_csv
 from ..theory.bounds import antennas_needed, error_bounds
-from .output_paths import check_outputs
+from .output import check_outputs
 from .problem_file import signal_of_sweep
 from .streams import show
 

@@ -7,8 +7,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..files.tables import Row
-from .output import RESULT_SUFFIXES, Results, symbols_text
-from .output_paths import check_outputs
+from .output import RESULT_SUFFIXES, Results, check_outputs, symbols_text
 from .problem_file import load_problems
 from .streams import note
 

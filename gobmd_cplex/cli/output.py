@@ -3,17 +3,19 @@
 import itertools
 import json
 import math
+import os
 import textwrap
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..files.atomic import replacing
-from ..files.layout import Layout
-from ..files.matlab import write_mat
+from ..errors import InputError
+from ..files.atomic import as_path, check_writable, replacing
+from ..files.formats.mat5_writing import write_mat
+from ..files.problem_files.layout import Layout
 from ..files.tables import WIDTH, Row, aligned, write_csv
 from ..problem.arrays import Array
 from ..problem.batch import Shape
@@ -95,3 +97,26 @@ def _for_csv(record: dict[str, Any]) -> Row:
             else:
                 cells[key] = entry
     return {**cells, "format_version": VERSION}
+
+
+def check_outputs(inputs: Sequence[str | None], *outputs: tuple[str | None, Sequence[str]]) -> None:
+    """Refuse, before any work, outputs of an unknown type or that would replace another file."""
+    taken = [path for path in inputs if path is not None]
+    for path, suffixes in outputs:
+        if path is None:
+            continue
+        if any(_is_same(path, other) for other in taken):
+            raise InputError(
+                f"{path} is already an input or output of this run; choose another name"
+            )
+        if suffixes and Path(path).suffix.lower() not in suffixes:
+            raise InputError(f"cannot write {path}: its name must end in {' or '.join(suffixes)}")
+        check_writable(path)
+        taken.append(path)
+
+
+def _is_same(one: str, other: str) -> bool:
+    try:
+        return as_path(one).samefile(as_path(other))
+    except OSError:
+        return os.path.realpath(as_path(one)) == os.path.realpath(as_path(other))

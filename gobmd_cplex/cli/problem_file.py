@@ -5,7 +5,7 @@ from argparse import Namespace
 from typing import Any
 
 from ..errors import InputError
-from ..files.problems import Choices, ProblemFile, problems_in
+from ..files.problem_files.loading import Choices, ProblemFile, problems_in
 from ..files.reading import ArrayFile, open_arrays
 from ..problem.adc_options import quantizer_from
 from ..problem.link import Link

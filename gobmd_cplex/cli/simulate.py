@@ -14,11 +14,11 @@ from typing import Any
 from .. import simulate
 from ..errors import InputError
 from ..files.atomic import as_path
+from ..files.problem_files.roles import find_channel, split_name
 from ..files.reading import open_arrays
-from ..files.roles import find_channel, split_name
 from ..study.curves import checked_labels
 from ..study.result import Study
-from .output_paths import check_outputs
+from .output import check_outputs
 from .problem_file import signal_of_sweep
 from .streams import note, show
 

@@ -14,9 +14,9 @@ import numpy as np
 from ..errors import InputError, out_of_memory
 from ..problem.arrays import Array
 from .atomic import as_path
-from .mat5 import list_mat5
-from .octave_text import is_octave_text, list_octave_text
-from .variables import MATLAB_NUMBERS, Entry, Node, flattened
+from .formats.mat5 import list_mat5
+from .formats.octave_text import is_octave_text, list_octave_text
+from .formats.variables import MATLAB_NUMBERS, Entry, Node, flattened
 
 MAX_BYTES = 2**33  # of one array, unpacked and in double precision
 SUFFIXES = (".mat", ".npz", ".npy", ".h5", ".hdf5")
@@ -167,7 +167,7 @@ def _listed(path: Path, stream: BinaryIO, stack: contextlib.ExitStack) -> ArrayF
     if not start.startswith(b"MATLAB 5") and _is_hdf5(stream):
         import h5py
 
-        from .hdf5 import list_hdf5
+        from .formats.hdf5 import list_hdf5
 
         variables, is_matlab = list_hdf5(stack.enter_context(h5py.File(stream, "r")))
         return ArrayFile(path, flattened(variables), is_matlab, may_be_reversed=not is_matlab)

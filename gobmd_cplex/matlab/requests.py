@@ -17,8 +17,8 @@ from ..api.batches import audit, detect_batch
 from ..api.soft_output import llr
 from ..detectors.protocol import STATUSES
 from ..errors import FitWarning, GobmdError, InputError, out_of_memory, warn
-from ..files.matlab import write_mat
-from ..files.problems import Choices, problems_in
+from ..files.formats.mat5_writing import write_mat
+from ..files.problem_files.loading import Choices, problems_in
 from ..files.reading import ArrayFile, open_arrays
 from ..parallel.cancellation import Cancelled, cancel_on
 from ..problem.adc_options import quantizer_from

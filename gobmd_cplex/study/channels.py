@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from ..errors import InputError
 from ..files.atomic import as_path
-from ..files.roles import split_name
+from ..files.problem_files.roles import split_name
 from ..problem.arrays import Array
 from ..problem.checks import finite, flag, real_number
 from ..problem.draws import complex_normal

@@ -9,8 +9,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..errors import InputError, warn
+from ..files.problem_files.roles import find_channel, split_name
 from ..files.reading import open_arrays
-from ..files.roles import find_channel, split_name
 from ..problem.arrays import Array
 from ..problem.checks import finite
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..files.atomic import as_path, replacing
-from ..files.matlab import write_mat
+from ..files.formats.mat5_writing import write_mat
 from ..files.tables import write_csv
 from ..problem.arrays import Array
 

@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
-from ..problem.arrays import Array
-from .atomic import replacing
+from ...errors import InputError
+from ...problem.arrays import Array
+from ..atomic import replacing
 
 _HEADER = b"MATLAB 5.0 MAT-file, written by gobmd_cplex".ljust(116) + bytes(8) + b"\x00\x01IM"
 # The format's codes for the types of elements, the classes of arrays, and their flags.

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from ..errors import InputError, warn
-from ..problem.arrays import Array
-from ..problem.batch import Shape
-from ..problem.checks import variances
-from ..problem.parsing import is_vector
+from ...errors import InputError, warn
+from ...problem.arrays import Array
+from ...problem.batch import Shape
+from ...problem.checks import variances
+from ...problem.parsing import is_vector
+from ..reading import ArrayFile
 from . import roles
 from .layout import Layout
-from .reading import ArrayFile
 from .roles import candidates, find_variable
 
 

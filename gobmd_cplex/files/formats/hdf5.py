@@ -9,8 +9,8 @@ from typing import Any
 import h5py
 import numpy as np
 
-from ..errors import InputError
-from ..problem.arrays import Array
+from ...errors import InputError
+from ...problem.arrays import Array
 from .variables import DEEPEST, MATLAB_NUMBERS, Cells, Entry, ItemBudget, Node, range_entry
 
 _OCTAVE = "OCTAVE_NEW_FORMAT"

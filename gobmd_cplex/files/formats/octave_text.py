@@ -12,7 +12,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..problem.arrays import Array
+from ...problem.arrays import Array
 from .variables import DEEPEST, Cells, Entry, ItemBudget, Node, range_entry
 
 # The first line is the user's to choose, so a variable's header shows the format too.

@@ -4,9 +4,9 @@ import os
 from collections.abc import Callable
 from typing import NamedTuple
 
-from ..errors import InputError
-from .atomic import as_path
-from .reading import SUFFIXES, ArrayFile
+from ...errors import InputError
+from ..atomic import as_path
+from ..reading import SUFFIXES, ArrayFile
 
 
 class Role(NamedTuple):

@@ -7,17 +7,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..errors import InputError, warn
-from ..problem.arrays import Array
-from ..problem.batch import Batch, Shape
-from ..problem.checks import check_ratios, check_size, finite, numeric
-from ..problem.link import Link
-from ..problem.parsing import parse_batch
-from ..problem.quantizer import Quantizer, check_samples
+from ...errors import InputError, warn
+from ...problem.arrays import Array
+from ...problem.batch import Batch, Shape
+from ...problem.checks import check_ratios, check_size, finite, numeric
+from ...problem.link import Link
+from ...problem.parsing import parse_batch
+from ...problem.quantizer import Quantizer, check_samples
+from ..reading import ArrayFile
 from . import roles
 from .layout import Layout, fitting_layouts, other_block_reading
 from .noise import noise_first, read_noise
-from .reading import ArrayFile
 from .roles import candidates, find_variable
 
 MAX_PROBLEMS = 10**7

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..errors import InputError
-from ..problem.arrays import Array
-from ..problem.batch import Shape
-from ..problem.parsing import common_shape, is_vector, shapes_disagree
+from ...errors import InputError
+from ...problem.arrays import Array
+from ...problem.batch import Shape
+from ...problem.parsing import common_shape, is_vector, shapes_disagree
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from ..problem.arrays import Array
+from ...problem.arrays import Array
 from .variables import DEEPEST, MATLAB_NUMBERS, Cells, Entry, ItemBudget, Node
 
 _MATRIX, _COMPRESSED = 14, 15
