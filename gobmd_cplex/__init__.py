@@ -7,8 +7,9 @@ The names in `__all__` are the whole public interface; every submodule is privat
 """
 
 import importlib
-import sys
 from typing import TYPE_CHECKING
+
+from .moved import register_old_modules
 
 __version__ = "1.2.0"
 
@@ -27,8 +28,8 @@ if TYPE_CHECKING:
     from .problem.signs import quantize
     from .problem.symbols import modulate, nearest_symbols
     from .study.methods import Batched
-    from .study.result import Study
-    from .study.runner import simulate
+    from .study.report.study import Study
+    from .study.simulate import simulate
     from .theory.bounds import ErrorBounds, antennas_needed, error_bounds
 else:
     # Each name loads on first use, so that `gobmd --help` and `verify` never wait for Numba.
@@ -47,8 +48,8 @@ else:
         "api.results": ("Audit", "Detection", "Detections"),
         "api.soft_output": ("llr",),
         "study.methods": ("Batched",),
-        "study.runner": ("simulate",),
-        "study.result": ("Study",),
+        "study.simulate": ("simulate",),
+        "study.report.study": ("Study",),
         "theory.bounds": ("ErrorBounds", "antennas_needed", "error_bounds"),
     }
 
@@ -66,12 +67,7 @@ else:
     def __dir__():
         return __all__
 
-    # A pickle names the module in which a class or function was defined. These no longer exist.
-    _MOVED = (
-        *("batches", "detection", "methods", "milp", "milp.options", "results", "soft_output"),
-        *("detectors.native.engine", "study.summary"),
-    )
-    sys.modules.update({f"{__name__}.{old}": sys.modules[__name__] for old in _MOVED})
+    register_old_modules(__name__)
 
 
 __all__ = [

@@ -31,7 +31,7 @@ def run(options: Namespace) -> bool:
 
 def _rates(options: Namespace, link: dict[str, Any]) -> dict[str, Any]:
     if options.plot:
-        from ..study import figures, plots
+        from ..study.report import figures, plots
 
         figures.check_plot_path(options.plot)
     bounds = error_bounds(options.antennas, **link)

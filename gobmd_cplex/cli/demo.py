@@ -5,7 +5,7 @@ from argparse import Namespace
 import numpy as np
 
 from .. import detect, neg_log_likelihood, random_problem
-from ..detectors.milp.edition import describe_cplex
+from ..detectors.milp.cplex.edition import describe_cplex
 from ..files.tables import aligned
 from .streams import show
 

@@ -16,8 +16,8 @@ from ..errors import InputError
 from ..files.atomic import as_path
 from ..files.problem_files.roles import find_channel, split_name
 from ..files.reading import open_arrays
-from ..study.curves import checked_labels
-from ..study.result import Study
+from ..study.report.curves import checked_labels
+from ..study.report.study import Study
 from .output import check_outputs
 from .problem_file import signal_of_sweep
 from .streams import note, show
@@ -31,7 +31,7 @@ def run(options: Namespace) -> bool:
         [split_name(options.channel)[0]], (options.store, ()), (options.plot, ()), *exports
     )
     if options.plot:
-        from ..study.figures import check_plot_path
+        from ..study.report.figures import check_plot_path
 
         check_plot_path(options.plot)
     listed = ",".join(options.methods or ["gobmd"]).split(",")

@@ -12,13 +12,13 @@ from ..kernels.real_form import real_form
 from ..parallel.progress import TaskSizer, progress_bar
 from ..parallel.workers import Workers
 from ..solving.pipeline import prepare
-from .channels import BLOCK
+from .draws.channels import BLOCK
+from .draws.scenario import Scenario
 from .methods import StudyMethod, batch_size, defines_ml, user_code_in
-from .replay import replay
-from .scenario import Scenario
-from .store import Store
-from .tally import Tally
-from .trials import TRIAL, Chunk, run_chunk
+from .run.chunks import TRIAL, Chunk, run_chunk
+from .run.tally import Tally
+from .store.replay import replay
+from .store.store import Store
 
 _MOST_WAITING = 1024  # chunks of one point that may run ahead of a slow one
 

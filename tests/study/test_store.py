@@ -299,7 +299,7 @@ def test_a_study_outlasts_a_reader(run, tmp_path):
 
 
 def test_a_reader_of_a_finished_store_is_named_before_any_trial_runs(run, tmp_path, monkeypatch):
-    monkeypatch.setattr("gobmd_cplex.study.database.LONG_WAIT", 0.2)
+    monkeypatch.setattr("gobmd_cplex.study.store.database.LONG_WAIT", 0.2)
     first = run("zf")
     with contextlib.closing(sqlite3.connect(tmp_path / "s.db")) as notebook:
         half_read = notebook.execute("SELECT * FROM outcomes")

@@ -12,7 +12,7 @@ from reference import Case
 from support import SHARED, needs_shared
 
 import gobmd_cplex as gobmd
-from gobmd_cplex.study.intervals import ber_interval
+from gobmd_cplex.study.run.intervals import ber_interval
 
 SMALL = {"antennas": 6, "users": 2, "snr_db": [0, 10], "trials": 100}
 

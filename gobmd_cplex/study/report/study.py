@@ -2,23 +2,20 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
-import numpy as np
-
-from ..problem.arrays import Floats, Integers
-from ..problem.checks import flag
+from ...problem.checks import flag
 from . import exports
 from .curves import checked_labels, curves_of
-from .table import table_of
+from .measures import Measures, table_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Study:
+class Study(Measures):
     """A study holds error rates and costs. Each mapping takes a label to an array over `snr_db`.
 
     Attributes
@@ -50,37 +47,8 @@ class Study:
     (['native'], array([100, 100]))
     """
 
-    snr_db: Floats
-    trials: Integers
-    settings: dict[str, Any]
-    ber: dict[str, Floats]
-    ber_low: dict[str, Floats]
-    ber_high: dict[str, Floats]
-    bit_errors: dict[str, Integers]
-    vector_errors: dict[str, Integers]
-    vector_error_rate: dict[str, Floats]
-    ml_rate: dict[str, Floats]
-    unproven: dict[str, Integers]
-    seconds: dict[str, Floats]
-    nodes: dict[str, Floats]
-    cuts: dict[str, Floats]
-    channel_mse: Floats = field(default_factory=lambda: np.zeros(0))
-
-    def __post_init__(self) -> None:
-        if len(vars(self).get("channel_mse", ())) == 0:
-            object.__setattr__(self, "channel_mse", np.zeros(len(self.snr_db)))
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
-        self.__post_init__()  # 1.0.0 pickled no channel_mse
-
-    @property
-    def methods(self) -> list[str]:
-        """Return the labels."""
-        return list(self.ber)
-
     def __repr__(self) -> str:
-        return table_of(exports.rows_of(self), **exports.conventions_of(self))
+        return table_of(self)
 
     def to_csv(self, path: str | os.PathLike[str]) -> None:
         """Write one row for each method and SNR.
@@ -167,7 +135,7 @@ class Study:
             figures.check_plot_path(path)
         band = None
         if flag("theory", theory):
-            from ..theory.bounds import bounds_of_study
+            from ...theory.bounds import bounds_of_study
 
             band = bounds_of_study(self.settings, self.snr_db)
         ax = figures.new_axes() if ax is None else ax

@@ -14,9 +14,9 @@ from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 from matplotlib.mathtext import MathTextParser
 
-from ..errors import InputError
-from ..files.atomic import check_writable, replacing
-from ..kernels.jit.notice import is_notebook
+from ...errors import InputError
+from ...files.atomic import check_writable, replacing
+from ...kernels.jit.notice import is_notebook
 
 _INCHES, _POINTS = (3.5, 2.8), 8
 _CORNERS: Any = (

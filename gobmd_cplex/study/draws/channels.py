@@ -11,15 +11,15 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import InputError
-from ..files.atomic import as_path
-from ..files.problem_files.roles import split_name
-from ..problem.arrays import Array
-from ..problem.checks import finite, flag, real_number
-from ..problem.draws import complex_normal
+from ...errors import InputError
+from ...files.atomic import as_path
+from ...files.problem_files.roles import split_name
+from ...problem.arrays import Array
+from ...problem.checks import finite, flag, real_number
+from ...problem.draws import complex_normal
+from ..methods import function_identity
 from .channel_statistics import Behaviour, behaviour_of, mean_power
 from .datasets import descriptions, read_dataset
-from .identity import function_identity
 
 BLOCK = 16  # trials that share one generator; stores depend on this
 

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
-from ..parallel.fingerprint import GENERATOR, Fingerprint, differing, listed
-from ..problem.arrays import Array, Floats
-from ..problem.batch import Batch
-from ..problem.checks import finite
-from ..problem.parsing import as_vectors, is_vector
-from .methods import Batched, takes_quantizer, takes_rng
-from .scenario import Scenario
+from ...errors import InputError
+from ...parallel.fingerprint import GENERATOR, Fingerprint, differing, listed
+from ...problem.arrays import Array, Floats
+from ...problem.batch import Batch
+from ...problem.checks import finite
+from ...problem.parsing import as_vectors, is_vector
+from ..draws.scenario import Scenario
+from ..methods import Batched, takes_quantizer, takes_rng
 
 # Where work is shared, one call in so many is made twice, counted through all points.
 _REPEAT_EVERY = 32

@@ -5,11 +5,10 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from ..errors import InputError, warn
-from ..parallel.fingerprint import CODE, Fingerprint, differing, listed
+from ...errors import InputError, warn
+from ...parallel.fingerprint import CODE, Fingerprint, differing, listed
+from ..methods import CHANNEL, StudyMethod, identity, user_code_in
 from .database import Database
-from .identity import identity
-from .methods import CHANNEL, StudyMethod, user_code_in
 
 _CHANNEL_ID = 0  # its row among the fingerprints; the methods' numbers begin at 1
 

@@ -6,16 +6,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..detectors.protocol import Limits
-from ..problem.adc_options import uniform_for_power
-from ..problem.arrays import Array, Floats
-from ..problem.batch import Batch
-from ..problem.constellation import stack_parts
-from ..problem.draws import complex_normal
-from ..problem.link import Link
-from ..problem.parsing import check_range
-from ..problem.quantizer import with_midpoints
-from ..problem.snr import noise_var_at, signal_power
+from ...detectors.protocol import Limits
+from ...problem.adc_options import uniform_for_power
+from ...problem.arrays import Array, Floats
+from ...problem.batch import Batch
+from ...problem.constellation import stack_parts
+from ...problem.draws import complex_normal
+from ...problem.link import Link
+from ...problem.parsing import check_range
+from ...problem.quantizer import with_midpoints
+from ...problem.snr import noise_var_at, signal_power
 from .channels import BLOCK, Channels
 from .pilots import estimator_for
 

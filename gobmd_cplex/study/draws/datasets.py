@@ -8,11 +8,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..errors import InputError, warn
-from ..files.problem_files.roles import find_channel, split_name
-from ..files.reading import open_arrays
-from ..problem.arrays import Array
-from ..problem.checks import finite
+from ...errors import InputError, warn
+from ...files.problem_files.roles import find_channel, split_name
+from ...files.reading import open_arrays
+from ...problem.arrays import Array
+from ...problem.checks import finite
 
 Axes = tuple[str, ...]
 

@@ -13,13 +13,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..detectors.protocol import HEURISTIC, OPTIMAL, OPTIMALITY_GAP
-from ..parallel.fingerprint import listed
-from ..problem.arrays import Array, Flags
-from .methods import batch_size
+from ...detectors.protocol import HEURISTIC, OPTIMAL, OPTIMALITY_GAP
+from ...parallel.fingerprint import listed
+from ...problem.arrays import Array, Flags
+from ..methods import batch_size
+from ..run.chunks import TRIAL, Chunk
 from .recognition import StoredMethod
 from .store import Store
-from .trials import TRIAL, Chunk
 
 # For each method and point: so many trials with errors, and so many that are evenly spread.
 _MOST_TRIALS, _FEWEST_CALLS = 16, 2

@@ -4,27 +4,19 @@ import itertools
 import json
 import math
 import os
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
-from ..files.atomic import as_path, replacing
-from ..files.formats.mat5_writing import write_mat
-from ..files.tables import write_csv
-from ..problem.arrays import Array
-
-if TYPE_CHECKING:
-    from .result import Study
+from ...errors import InputError
+from ...files.atomic import as_path, replacing
+from ...files.formats.mat5_writing import write_mat
+from ...files.tables import write_csv
+from ...problem.arrays import Array
+from .measures import MEASURES, Measures, adc_bits_of, conventions_of, rows_of
 
 FORMAT, VERSION = "gobmd-study", 1
 
-# The fields that map each method to an array over the SNR points, in the order of the CSV.
-_MEASURES = (
-    *("ber", "ber_low", "ber_high", "bit_errors", "vector_errors", "vector_error_rate"),
-    *("ml_rate", "unproven", "seconds", "nodes", "cuts"),
-)
 # Every CSV has all of these columns, so that the files of different studies can be joined.
 _CSV_SETTINGS = (
     *("antennas", "users", "modulation", "unit_energy", "points", "adc", "adc_outputs"),
@@ -35,29 +27,7 @@ _WHOLE_NUMBERS = ("trials", "bit_errors", "vector_errors", "unproven")
 _MALFORMED = (ValueError, LookupError, TypeError, AttributeError, RecursionError)
 
 
-def conventions_of(study: "Study") -> dict[str, Any]:
-    """Return the settings without which the numbers would be misread. 1.0.0 had neither."""
-    return {
-        "snr_per": study.settings.get("snr_per", "antenna"),
-        "pilots": study.settings.get("pilots"),
-    }
-
-
-def rows_of(study: "Study") -> list[dict[str, Any]]:
-    """Return one row for each method and SNR."""
-    return [
-        {
-            "method": label,
-            "snr_db": study.snr_db[k].item(),
-            "trials": study.trials[k].item(),
-            **{name: getattr(study, name)[label][k].item() for name in _MEASURES},
-        }
-        for label in study.methods
-        for k in range(len(study.snr_db))
-    ]
-
-
-def write_study_csv(study: "Study", path: str | os.PathLike[str]) -> None:
+def write_study_csv(study: Measures, path: str | os.PathLike[str]) -> None:
     shared = {"format_version": VERSION, **conventions_of(study)}
     errors = itertools.cycle(study.channel_mse.tolist())
     rows = ({**row, **shared, "channel_mse": next(errors)} for row in rows_of(study))
@@ -65,27 +35,19 @@ def write_study_csv(study: "Study", path: str | os.PathLike[str]) -> None:
     write_csv(path, (row | {"adc_bits": adc_bits_of(study.settings)} | settings for row in rows))
 
 
-def adc_bits_of(settings: Mapping[str, Any]) -> float:
-    """Return log2 of the ADC's number of cells, which is infinite without quantization."""
-    adc = settings.get("adc", [0])
-    if isinstance(adc, int | float):
-        return float(adc)
-    return math.log2(len(adc) + 1) if adc else math.inf
-
-
 def _cell(value: object) -> object:
     return json.dumps(value) if isinstance(value, list) else value
 
 
-def write_study_mat(study: "Study", path: str | os.PathLike[str]) -> None:
-    tables = {name: list(getattr(study, name).values()) for name in _MEASURES}
+def write_study_mat(study: Measures, path: str | os.PathLike[str]) -> None:
+    tables = {name: list(getattr(study, name).values()) for name in MEASURES}
     points = {"snr_db": study.snr_db, "trials": study.trials, "channel_mse": study.channel_mse}
     settings = study.settings | conventions_of(study)
     head = {"format_version": VERSION, "methods": study.methods, "settings": settings}
     write_mat(path, head | points | tables)
 
 
-def write_study_json(study: "Study", path: str | os.PathLike[str]) -> None:
+def write_study_json(study: Measures, path: str | os.PathLike[str]) -> None:
     def column(name: str, label: str) -> list[float | None]:
         return [None if math.isnan(v) else v for v in getattr(study, name)[label].tolist()]
 
@@ -96,7 +58,7 @@ def write_study_json(study: "Study", path: str | os.PathLike[str]) -> None:
         "snr_db": study.snr_db.tolist(),
         "trials": study.trials.tolist(),
         "channel_mse": study.channel_mse.tolist(),
-        "methods": {m: {name: column(name, m) for name in _MEASURES} for m in study.methods},
+        "methods": {m: {name: column(name, m) for name in MEASURES} for m in study.methods},
     }
     with replacing(path) as draft:
         draft.write_text(json.dumps(document, indent=1) + "\n", encoding="utf-8")
@@ -121,7 +83,7 @@ def _fields_in(document: dict[str, Any]) -> dict[str, Any]:
         "settings": document["settings"],
         **{
             name: {label: _column(name, values[name], count) for label, values in methods.items()}
-            for name in _MEASURES
+            for name in MEASURES
         },
         "trials": _column("trials", document["trials"], count),
         "channel_mse": _column("channel_mse", document.get("channel_mse", [0] * count), count),

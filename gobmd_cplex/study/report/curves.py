@@ -1,13 +1,11 @@
 """A study's curves, with the names that a legend gives them."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
-from ..errors import InputError
-from ..problem.arrays import Floats, Integers
-
-if TYPE_CHECKING:
-    from .result import Study
+from ...errors import InputError
+from ...problem.arrays import Floats, Integers
+from .measures import Measures
 
 _EXACT = ("ml", "gobmd", "gobmd-paper", "incremental", "exhaustive", "native")
 _APPROXIMATE = {n.lower(): n for n in ("ZF", "BMMSE", "EP", "nML", "two-stage-nML", "HOTML")}
@@ -23,7 +21,7 @@ class Curve(NamedTuple):
     unproven: Integers
 
 
-def curves_of(study: "Study", chosen: Mapping[str, str]) -> list[Curve]:
+def curves_of(study: Measures, chosen: Mapping[str, str]) -> list[Curve]:
     """Return one curve for each method. `chosen` holds the names that the user has given."""
     names, order = {**_default_names(study), **chosen}, study.snr_db.argsort()
     return [
@@ -40,7 +38,7 @@ def curves_of(study: "Study", chosen: Mapping[str, str]) -> list[Curve]:
     ]
 
 
-def _default_names(study: "Study") -> dict[str, str]:
+def _default_names(study: Measures) -> dict[str, str]:
     """Call an exact method's curve ML, unless constraints kept it from the ML vectors."""
     ml = "ML for the estimate" if study.settings.get("pilots") else "ML"
     exact = [

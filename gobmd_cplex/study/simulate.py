@@ -17,13 +17,13 @@ from ..problem.link import Link
 from ..problem.modulation import Modulation
 from ..problem.quantizer import Quantizer
 from ..problem.snr import checked_snr_per, snr_points
-from .channels import ChannelFunction, Channels, channels_for
+from .draws.channels import ChannelFunction, Channels, channels_for
+from .draws.scenario import Scenario
 from .methods import CHANNEL, StudyMethod, labelled, labels_among
-from .result import Study
-from .scenario import Scenario
-from .store import open_store
+from .report.study import Study
+from .run.tally import summarise
+from .store.store import open_store
 from .sweep import Sweep, prepare_methods
-from .totals import summarise
 
 _MOST_PILOTS = 2048  # their covariance is inverted for each SNR
 

@@ -12,8 +12,8 @@ import time
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from ..errors import NO_ROOM, InputError, warn
-from ..files.atomic import as_path, check_writable
+from ...errors import NO_ROOM, InputError, warn
+from ...files.atomic import as_path, check_writable
 
 LONG_WAIT, SHORT_WAIT = 20.0, 0.05  # seconds to wait for another program's lock
 _JOURNALS = ("-wal", "-journal")

@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..detectors.protocol import UNPROVEN, Answers
-from ..detectors.table import detector_for
-from ..kernels.real_form import real_form
-from ..problem.arrays import Array, Flags
-from ..solving.optimality import check_answers, solve_and_check
-from .methods import StudyMethod
-from .scenario import Scenario
+from ...detectors.protocol import UNPROVEN, Answers
+from ...detectors.table import detector_for
+from ...kernels.real_form import real_form
+from ...problem.arrays import Array, Flags
+from ...solving.optimality import check_answers, solve_and_check
+from ..draws.scenario import Scenario
+from ..methods import StudyMethod
 from .user_detector import UserDetector
 
 _PERTURBATION = 1e-5  # about a hundred times the rounding error of single precision

@@ -9,13 +9,13 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from ..errors import InputError
+from ...errors import InputError
 from .curves import Curve
-from .exports import adc_bits_of
 from .figures import as_mathematics_or_text, place_legend
+from .measures import adc_bits_of
 
 if TYPE_CHECKING:
-    from ..theory.bounds import ErrorBounds
+    from ...theory.bounds import ErrorBounds
 
 # Okabe and Ito's palette for colour-blind readers. Markers and dashes tell curves apart in grey.
 _COLOURS = ("#000000", "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")

@@ -8,15 +8,15 @@ from collections.abc import Collection, Iterator, Mapping
 
 import numpy as np
 
-from ..detectors.protocol import STATUSES
-from ..errors import InputError, warn
-from ..problem.arrays import Array, Flags
+from ...detectors.protocol import STATUSES
+from ...errors import InputError, warn
+from ...problem.arrays import Array, Flags
+from ..draws.scenario import Scenario
+from ..methods import CHANNEL, StudyMethod, cut_batch_size
+from ..run.chunks import TRIAL, Chunk
 from .database import SHORT_WAIT, Database, LockedError
-from .methods import CHANNEL, StudyMethod, cut_batch_size
 from .recognition import StoredChannel, StoredFunction, StoredMethod
-from .scenario import Scenario
-from .store_format import stored_scenario
-from .trials import TRIAL, Chunk
+from .schema import stored_scenario
 
 _COMMIT_SECONDS = 0.5  # each commit waits for the disk
 _CODES = {status: code for code, status in enumerate(STATUSES.tolist())}

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..problem.arrays import Array, Floats
+from ...problem.arrays import Array, Floats
 
 Draw = Callable[[np.random.Generator], Array]  # one block of channels, batch first
 

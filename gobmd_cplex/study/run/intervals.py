@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.special import betaincinv, chdtri, stdtrit
 
-from ..problem.arrays import Array, Floats
-from .channels import BLOCK
+from ...problem.arrays import Array, Floats
+from ..draws.channels import BLOCK
 
 _CHANCE = 1e-4  # of taking independent trials for dependent ones, which only widens an interval
 

@@ -3,9 +3,9 @@
 import json
 from dataclasses import replace
 
-from ..errors import InputError, warn
+from ...errors import InputError, warn
+from ..draws.scenario import Scenario
 from .database import Database
-from .scenario import Scenario
 
 APPLICATION_ID, VERSION = 0x474F424D, 1  # "GOBM"
 

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-from ..problem.arrays import Array, Floats
-from ..problem.constellation import stack_parts
-from ..problem.quantizer import ONE_BIT, Quantizer
+from ...problem.arrays import Array, Floats
+from ...problem.constellation import stack_parts
+from ...problem.quantizer import ONE_BIT, Quantizer
 
 _TERMS = 4000  # of Mehler's series; what is left is under 1e-4 of the variance up to ρ = 0.999
 

@@ -1,0 +1,1 @@
+"""A finished study, with its table, its files and its plots."""

@@ -1,0 +1,118 @@
+"""A study's numbers, as rows and as a table of at most 80 columns."""
+
+import math
+import textwrap
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ...files.tables import WIDTH, aligned
+from ...problem.arrays import Floats, Integers
+
+_SNR = {"antenna": "SNR", "user": "Es/N0", "bit": "Eb/N0"}
+
+
+# The fields that map each method to an array over the SNR points, in the order of the CSV.
+MEASURES = (
+    *("ber", "ber_low", "ber_high", "bit_errors", "vector_errors", "vector_error_rate"),
+    *("ml_rate", "unproven", "seconds", "nodes", "cuts"),
+)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Measures:
+    """These are the fields of `Study`, which describes them and adds its files and plots."""
+
+    snr_db: Floats
+    trials: Integers
+    settings: dict[str, Any]
+    ber: dict[str, Floats]
+    ber_low: dict[str, Floats]
+    ber_high: dict[str, Floats]
+    bit_errors: dict[str, Integers]
+    vector_errors: dict[str, Integers]
+    vector_error_rate: dict[str, Floats]
+    ml_rate: dict[str, Floats]
+    unproven: dict[str, Integers]
+    seconds: dict[str, Floats]
+    nodes: dict[str, Floats]
+    cuts: dict[str, Floats]
+    channel_mse: Floats = field(default_factory=lambda: np.zeros(0))
+
+    def __post_init__(self) -> None:
+        if len(vars(self).get("channel_mse", ())) == 0:
+            object.__setattr__(self, "channel_mse", np.zeros(len(self.snr_db)))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self.__post_init__()  # 1.0.0 pickled no channel_mse
+
+    @property
+    def methods(self) -> list[str]:
+        """Return the labels."""
+        return list(self.ber)
+
+
+def conventions_of(study: Measures) -> dict[str, Any]:
+    """Return the settings without which the numbers would be misread. 1.0.0 had neither."""
+    return {
+        "snr_per": study.settings.get("snr_per", "antenna"),
+        "pilots": study.settings.get("pilots"),
+    }
+
+
+def rows_of(study: Measures) -> list[dict[str, Any]]:
+    """Return one row for each method and SNR."""
+    return [
+        {
+            "method": label,
+            "snr_db": study.snr_db[k].item(),
+            "trials": study.trials[k].item(),
+            **{name: getattr(study, name)[label][k].item() for name in MEASURES},
+        }
+        for label in study.methods
+        for k in range(len(study.snr_db))
+    ]
+
+
+def adc_bits_of(settings: Mapping[str, Any]) -> float:
+    """Return log2 of the ADC's number of cells, which is infinite without quantization."""
+    adc = settings.get("adc", [0])
+    if isinstance(adc, int | float):
+        return float(adc)
+    return math.log2(len(adc) + 1) if adc else math.inf
+
+
+def table_of(study: Measures) -> str:
+    """Lay out the columns that fit, dropping the last ones first, and put notes below them."""
+    rows = rows_of(study)
+    snr_per, pilots = conventions_of(study).values()
+    lines = [
+        {
+            "method": " ".join(row["method"].split()),
+            f"{_SNR[snr_per]}/dB": f"{row['snr_db']:g}",
+            "trials": row["trials"],
+            "BER": f"{row['ber']:.2e}{'*' if row['unproven'] else ''}",
+            "95% interval": f"{row['ber_low']:.1e}..{row['ber_high']:.1e}",
+            "is ML": "-" if math.isnan(row["ml_rate"]) else _share(row["ml_rate"]),
+            "ms": f"{1e3 * row['seconds']:.3g}"
+            if row["seconds"] < 1
+            else f"{1e3 * row['seconds']:.0f}",
+            "VER": f"{row['vector_error_rate']:.2e}",
+            "nodes": f"{row['nodes']:.0f}",
+        }
+        for row in rows
+    ]
+    notes = []
+    if unproven := sum(row["unproven"] for row in rows):
+        notes.append(f"* {unproven} solves are unproven, so these rates are not the ML detector's.")
+    if pilots:
+        notes.append(f"With {pilots} pilots, ML means ML for the estimate of the channel.")
+    return "\n".join([aligned(lines, essential=4), *(textwrap.fill(n, WIDTH) for n in notes)])
+
+
+def _share(rate: float) -> str:
+    """Write a share in percent, rounded down so that 100% means all."""
+    return f"{math.floor(1000 * rate + 1e-9) / 10:g}%"

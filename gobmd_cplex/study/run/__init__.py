@@ -1,0 +1,1 @@
+"""Running the methods on trials, and adding up their errors."""

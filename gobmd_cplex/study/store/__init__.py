@@ -1,0 +1,1 @@
+"""Finished trials in an SQLite file, and the checks before any is used again."""
