@@ -78,7 +78,7 @@ def forcing(method):
         return
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("gobmd_cplex.detectors.native.detector.FIRST_SLICE", 0)
-        patch.setattr("gobmd_cplex.detectors.native.tree.TANGENTS_ALONE", 0)
+        patch.setattr("gobmd_cplex.detectors.native.resumed.TANGENTS_ALONE", 0)
         for name in ("ONE_BIT_LOSS", "MULTI_BIT_LOSS"):
             patch.setattr(f"gobmd_cplex.detectors.native.long_search.{name}", math.inf)
         if method == "native, giving up":

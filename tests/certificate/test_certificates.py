@@ -9,7 +9,7 @@ from reference import KINDS, draw
 from support import arguments, output_of, solve
 
 import gobmd_cplex as gobmd
-from gobmd_cplex.detectors.native import certifying
+from gobmd_cplex.detectors.native import resumed as certifying
 
 CERTIFYING = gobmd.Native(certificate=True)
 CASE = draw(0, antennas=12, users=5, snr_db=0)

@@ -17,7 +17,7 @@ from support import (
 )
 
 import gobmd_cplex as gobmd
-from gobmd_cplex.detectors.milp.studio import WHEELS
+from gobmd_cplex.detectors.milp.cplex.licence import WHEELS
 
 
 def assert_solved_if_licensed(case, method, cause):

@@ -6,7 +6,7 @@ from reference import draw
 from support import output_of, solve
 
 import gobmd_cplex as gobmd
-from gobmd_cplex.detectors.milp import runtime
+from gobmd_cplex.detectors.milp.cplex import runtime
 from gobmd_cplex.detectors.milp.model import Milp
 
 OWN_MODEL = gobmd.Gobmd(parameters={"threads": 1})  # the default value, but not the default method
@@ -29,7 +29,8 @@ def alone():
 def test_in_any_order_and_with_one_model(alone, monkeypatch):
     made = []
     monkeypatch.setattr(
-        "gobmd_cplex.detectors.milp.reuse.new_model", lambda: made.append(1) or runtime.new_model()
+        "gobmd_cplex.detectors.milp.cplex.runtime.new_model",
+        lambda: made.append(1) or runtime.new_model(),
     )
     for k in np.random.default_rng(0).integers(len(CASES), size=25):
         assert summary(solve(CASES[k])) == alone[k]

@@ -1,6 +1,6 @@
 import numpy as np
 
-from gobmd_cplex.detectors.milp import node_boxes
+from gobmd_cplex.detectors.milp.tuned import node_boxes
 
 
 def test_a_node_starts_from_its_parents_box_while_that_is_cached(monkeypatch):

@@ -8,9 +8,9 @@ from scipy.stats import norm
 from support import assert_optimal, certified_least, real_problem, solve
 
 import gobmd_cplex as gobmd
+from gobmd_cplex.detectors.milp.cplex.runtime import open_model
 from gobmd_cplex.detectors.milp.cuts import Tangents
 from gobmd_cplex.detectors.milp.model import Milp, Setup
-from gobmd_cplex.detectors.milp.runtime import open_model
 from gobmd_cplex.detectors.milp.state import SearchState
 from gobmd_cplex.detectors.protocol import Budget, Limits
 
@@ -57,9 +57,9 @@ def solve_our_milp(case, subset):
         for i, point in subset:
             milp.add_cuts(tangents.at(point).select(np.arange(len(case.H)) == i))
         bound = np.exp(milp.solve(Budget(Limits())))
-        violated = milp.separate(milp.read(milp.engine.solution.get_values)).rows
-        w = np.array(list(milp.engine.solution.get_values())[len(state.best.x) :])
-    return bound, state.best.x, w * np.exp(tangents.log_unit), violated
+        solution = milp.solution()
+        violated = milp.separate(solution).rows
+    return bound, solution.x, solution.w * np.exp(tangents.log_unit), violated
 
 
 @pytest.mark.parametrize("seed", range(3))

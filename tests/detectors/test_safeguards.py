@@ -8,9 +8,9 @@ from reference import draw, real_form
 from support import CPLEX_METHODS, EXACT_METHODS, assert_optimal, real_problem, solve
 
 import gobmd_cplex as gobmd
+from gobmd_cplex.detectors.milp.cplex.runtime import open_model
 from gobmd_cplex.detectors.milp.cuts import REFERENCE, Tangents
 from gobmd_cplex.detectors.milp.model import Milp, Setup
-from gobmd_cplex.detectors.milp.runtime import open_model
 from gobmd_cplex.detectors.milp.state import SearchState
 from gobmd_cplex.detectors.protocol import Limits
 from gobmd_cplex.detectors.table import detector_for
@@ -30,7 +30,7 @@ def separator(case, parameters):
     with open_model() as model:
         options = gobmd.Gobmd(parameters=parameters)
         milp = Milp(model, tangents, Setup(options), {}, SearchState(problem))
-        yield lambda short: len(milp.separate(np.r_[u, w - short]).rows)
+        yield lambda short: len(milp.separate(milp.solution_in(np.r_[u, w - short])).rows)
 
 
 def test_no_candidate_is_rejected_by_less_than_the_feasibility_tolerance():

@@ -21,7 +21,8 @@ from support import (
 )
 
 import gobmd_cplex as gobmd
-from gobmd_cplex.detectors.milp import cuts, reuse
+from gobmd_cplex.detectors.milp import cuts
+from gobmd_cplex.detectors.milp.cplex import runtime as reuse
 from gobmd_cplex.kernels.annealing import Annealer
 
 HARD = draw(1, antennas=64, users=16, snr_db=0)

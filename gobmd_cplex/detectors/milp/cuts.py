@@ -29,6 +29,10 @@ class Cuts(NamedTuple):
     constant: Floats
     slopes: Floats
 
+    @property
+    def is_empty(self) -> bool:
+        return len(self.rows) == 0
+
     def at(self, u: Floats) -> Floats:
         return self.constant + self.slopes @ u
 
@@ -39,8 +43,8 @@ class Cuts(NamedTuple):
     def select(self, chosen: Flags) -> "Cuts":
         return Cuts(self.rows[chosen], self.constant[chosen], self.slopes[chosen])
 
-    def sparse_rows(self) -> list[tuple[list[int], list[float]]]:
-        """Return the columns and coefficients of each w_i - slopes @ u. The w follow the u."""
+    def for_cplex(self) -> tuple[list[Any], str, list[float]]:
+        """Return the terms, senses and limits of w_i - slopes @ u. The w follow the u."""
         count, n_symbols = self.slopes.shape
         values = np.column_stack([-self.slopes, np.ones(count)])
         row_of, columns = np.nonzero(values)
@@ -48,7 +52,8 @@ class Cuts(NamedTuple):
         is_w = columns == n_symbols
         columns[is_w] += self.rows
         ends, indices = (np.flatnonzero(is_w) + 1).tolist(), columns.tolist()
-        return [(indices[a:b], flat[a:b]) for a, b in zip([0, *ends], ends, strict=False)]
+        terms = [(indices[a:b], flat[a:b]) for a, b in zip([0, *ends], ends, strict=False)]
+        return terms, "G" * count, self.constant.tolist()
 
 
 class Tangents:

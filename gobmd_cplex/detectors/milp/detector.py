@@ -9,19 +9,21 @@ from ...files.atomic import check_writable
 from ...kernels.real_form import tiny_problem
 from ...problem.real import Problems
 from ..protocol import PROVEN_GAP, Answers, Budget, Detector, Limits
-from . import algorithms
-from .bounding import compile_bounds
-from .edition import check_edition
+from .algorithms import algorithm_1, algorithm_2
+from .cplex.edition import check_edition
+from .cplex.parameters import check_parameters
+from .cplex.runtime import load_cplex
 from .model import Setup
 from .options import Gobmd
-from .parameters import check_parameters
-from .presolve import presolve
 from .priors import count_indicators
-from .runtime import load_cplex
+from .proof import Search, as_printed, prove
 from .side_constraints.kinds import SideConstraints
 from .side_constraints.names import named_for_file
 from .side_constraints.reading import read_constraints
 from .state import SearchState
+from .tuned.pruning import compile_pruner
+from .tuned.root_probing import probe_roots
+from .tuned.search import tuned_search
 
 
 class CplexDetector(Detector):
@@ -45,19 +47,17 @@ class CplexDetector(Detector):
     def solve(self, problems: Problems, limits: Limits) -> Answers:
         options, answers = self._options, Answers.blank(problems)
         outcomes, left = answers.outcomes, list(range(len(problems)))
-        is_presolved = options.tuned and not (options.constraints or options.log or options.export)
-        if is_presolved:
-            problems = presolve(problems, answers)
+        is_probed = options.tuned and not (options.constraints or options.log or options.export)
+        if is_probed:
+            problems = probe_roots(problems, answers)
             target = np.minimum(outcomes["log_f"], problems.box.log_ceiling[:, 0])
             left = np.flatnonzero(target > outcomes["log_bound"] + PROVEN_GAP).tolist()
         for k in left:
             _compile_and_load(self.name)
             budget, state = Budget(limits, outcomes["seconds"][k]), SearchState(problems[k])
-            if is_presolved:
+            if is_probed:
                 state.offer(answers.x[k])
-            algorithms.prove(
-                _SEARCHES[self.name], self._setup(problems), problems[k], budget, state
-            )
+            prove(_SEARCHES[self.name], self._setup(problems), problems[k], budget, state)
             answers.x[k] = state.best.x
             log_bound = max(min(state.log_bound, state.log_target), outcomes["log_bound"][k])
             outcome = outcomes[k]
@@ -79,10 +79,10 @@ class CplexDetector(Detector):
         return Setup(self._options, self._side_constraints[size])
 
 
-_SEARCHES = {
-    "gobmd": algorithms.tuned_algorithm_2,
-    "gobmd-paper": algorithms.algorithm_2,
-    "incremental": algorithms.algorithm_1,
+_SEARCHES: dict[str, Search] = {
+    "gobmd": tuned_search,
+    "gobmd-paper": functools.partial(as_printed, algorithm_2),
+    "incremental": functools.partial(as_printed, algorithm_1),
 }
 
 
@@ -90,7 +90,7 @@ _SEARCHES = {
 def _compile_and_load(name: str) -> None:
     """Compile and load what a method needs, before any clock starts."""
     if name == "gobmd":
-        compile_bounds()
+        compile_pruner()
     problem = tiny_problem()
-    for search in (_SEARCHES[name], algorithms.algorithm_2):  # probing alone settles this one
+    for search in (_SEARCHES[name], _SEARCHES["gobmd-paper"]):  # probing alone settles this one
         search(Setup(Gobmd()), problem, Budget(Limits()), SearchState(problem))

@@ -5,8 +5,8 @@ import os
 
 from ...errors import MAKE_ROOM, NO_ROOM, InputError
 from ...files.atomic import replacing
+from .cplex.runtime import load_cplex
 from .model import Milp
-from .runtime import load_cplex
 from .side_constraints.writing import add_quadratic_row
 
 _WRITING_ERRORS = (1422, 1426, 1562)  # CPLEX cannot open the file, or cannot write to it

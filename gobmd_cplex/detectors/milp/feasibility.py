@@ -1,17 +1,15 @@
 """A first vector that satisfies the user's constraints."""
 
-from types import SimpleNamespace
-from typing import Any
-
 from ...errors import GobmdError, InfeasibleError
 from ...problem.arrays import Floats
 from ...problem.real import Problem
 from ..protocol import Budget
-from .limited_run import run_within
+from .cplex.callback import Callback
+from .cplex.parameters import EXACT, FOR_CONSTRAINTS, WITHOUT_REDUCTIONS
+from .cplex.runtime import open_model, read_columns
+from .cplex.solver_thread import run_within
 from .model import Setup, add_symbols
-from .parameters import EXACT, FOR_CONSTRAINTS, WITHOUT_REDUCTIONS
-from .runtime import load_cplex, open_model, read_columns
-from .side_constraints.convex import ConvexRow, reject_outside
+from .side_constraints.convex import reject_outside
 from .side_constraints.kinds import undecidable
 from .side_constraints.writing import add_constraints
 
@@ -32,9 +30,14 @@ def feasible_vector(
     with open_model() as model:
         u = add_symbols(model, problem)
         model.maximize(model.scal_prod(u, guess.tolist()))
-        if convex_rows := add_constraints(model.cplex, side_constraints):
-            _enforce_by_cuts(model.cplex, convex_rows)
-        run_within(model.cplex, options, parameters, max(budget.seconds_left(), _GRACE_SECONDS))
+        rows, callback = add_constraints(model.cplex, side_constraints), None
+        count = model.cplex.variables.get_num()
+        if rows:
+            callback = Callback(
+                lambda at: reject_outside(rows, read_columns(at.get_candidate_point, count), at)
+            )
+        seconds = max(budget.seconds_left(), _GRACE_SECONDS)
+        run_within(model.cplex, options, parameters, seconds, callback)
         solution = model.cplex.solution
         if solution.get_status() in _INFEASIBLE:
             raise InfeasibleError("no symbol vector satisfies the constraints; loosen them")
@@ -43,16 +46,7 @@ def feasible_vector(
                 "CPLEX stopped before it found any vector that satisfies the constraints "
                 f"({solution.get_status_string()}); allow it more time"
             )
-        values = read_columns(solution.get_values, model.cplex.variables.get_num())
+        values = read_columns(solution.get_values, count)
     if broken := side_constraints.broken_by(values):
         raise undecidable(broken)
     return 2 * values[: len(u)].round() - problem.link.constellation.max_level, values[len(u) :]
-
-
-def _enforce_by_cuts(engine: Any, rows: list[ConvexRow]) -> None:
-    count = engine.variables.get_num()
-
-    def invoke(context: Any) -> None:
-        reject_outside(rows, read_columns(context.get_candidate_point, count), context)
-
-    engine.set_callback(SimpleNamespace(invoke=invoke), load_cplex().callbacks.Context.id.candidate)

@@ -8,11 +8,9 @@ import numpy as np
 
 from ...problem.arrays import Flags, Floats
 from ...problem.real import Problem
-from ..protocol import Budget
-from .cuts import TOO_STEEP, Cuts, Tangents
-from .limited_run import STOPS, run_within
-from .options import Gobmd
-from .parameters import (
+from ..protocol import OPTIMALITY_GAP, Budget
+from .cplex.callback import Callback
+from .cplex.parameters import (
     EXACT,
     FOR_CONSTRAINTS,
     FOR_STEEP_CUTS,
@@ -20,12 +18,16 @@ from .parameters import (
     Parameters,
     keeps_bound_valid,
 )
+from .cplex.runtime import load_cplex, read_columns, read_node_box
+from .cplex.solver_thread import STOPS, run_within
+from .cuts import TOO_STEEP, Cuts, Tangents
+from .options import Gobmd
 from .priors import Priors
-from .runtime import load_cplex, read_columns
+from .side_constraints.convex import reject_outside
 from .side_constraints.kinds import SideConstraints
 from .side_constraints.reading import SYMBOL_PREFIX
 from .side_constraints.writing import add_constraints
-from .state import SearchState
+from .state import SearchState, Solution
 
 # CPLEX loses a node whose candidate is rejected by less than its feasibility tolerance.
 REJECTION_MARGIN = 10
@@ -73,10 +75,9 @@ class Milp:
         tuning = {**tuning, **FOR_CONSTRAINTS} if side else tuning
         self._parameters = {**EXACT, **needed, **tuning, **self._options.parameters}
         self._bound_is_valid = keeps_bound_valid(self._options.parameters, needed)
-        self.is_aborted = False  # by the callback
-        self._seeds: list[Cuts] = []
-        # The least value that was accepted, its x, and any constraint that it breaks.
-        self._accepted: tuple[float, Floats | None, str | None] = math.inf, None, None
+        self._added: list[Cuts] = []
+        self._least_accepted = math.inf  # the least objective of a solution without cuts
+        self._accepted: Solution | None = None  # and that solution
         self._priors = Priors(problem.rows.costs, tangents) if problem.has_costs else None
         if model.number_of_variables:  # it is reused, and has the variables and the objective
             low, high = (list(enumerate(limits)) for limits in _limits_of_symbols(problem))
@@ -95,10 +96,8 @@ class Milp:
     def add_cuts(self, cuts: Cuts) -> None:
         """Make the cuts rows of the model."""
         # Straight into the engine: docplex would make objects for every coefficient.
-        self.engine.linear_constraints.add(
-            cuts.sparse_rows(), "G" * len(cuts.rows), cuts.constant.tolist()
-        )
-        self._seeds.append(cuts)
+        self.engine.linear_constraints.add(*cuts.for_cplex())
+        self._added.append(cuts)
 
     def seed(self, x: Floats, keep: Callable[[Cuts], Flags] | None = None) -> None:
         """Start S with the tangents at x, or with those of them that `keep` flags."""
@@ -112,7 +111,7 @@ class Milp:
         x = self.state.best.x
         u = self.tangents.to_u(x)
         w = np.maximum(self.tangents.at(x).at(u), 0)
-        for cuts in self._seeds:
+        for cuts in self._added:
             w[cuts.rows] = np.maximum(w[cuts.rows], cuts.at(u))
         indicators = self._priors.indicators_at(u) if self._priors else np.empty(0)
         values = np.concatenate([u, w, indicators, self.state.side_values])
@@ -126,34 +125,42 @@ class Milp:
         order = np.argsort(scores).tolist()
         self.engine.order.set([(j, rank, 0) for rank, j in enumerate(order, start=1)])
 
-    def read(self, get_values: Callable[[int, int], Any]) -> Floats:
-        """Return the values of all columns at a candidate or a solution."""
-        return read_columns(get_values, self._n_columns)
+    def holds(self, cuts: Cuts) -> bool:
+        """Tell whether just these cuts are rows already. They would then come back for ever."""
+        return any(all(map(np.array_equal, cuts, added)) for added in self._added)
 
-    def separate(self, candidate: Floats) -> Cuts:
-        """Return the cuts with w_i < g_i(x) at an integer candidate (u, w).
-
-        A feasible one has none.
-        """
+    def solution_in(self, values: Floats) -> Solution:
+        """Take apart the values of all columns, at an integer point."""
         k, n = self.tangents.problem.n_symbols, self.tangents.problem.n_rows
-        u, w, side_values = (
-            candidate[:k],
-            candidate[k : k + n],
-            candidate[self._first_side_column :],
-        )
-        x = self.tangents.to_x(u.round())
-        side = self._side_constraints  # CPLEX also shows candidates that break these
-        broken = None if side is None else side.broken_by(np.concatenate([u, side_values]))
-        if not broken:
-            self.state.offer(x, side_values)
+        u, side_values = values[:k], values[self._first_side_column :]
+        broken = None
+        if self._side_constraints is not None:  # CPLEX also shows points that break these
+            broken = self._side_constraints.broken_by(np.concatenate([u, side_values]))
+        return Solution(self.tangents.to_x(u.round()), u, values[k : k + n], side_values, broken)
+
+    def solution(self) -> Solution | None:
+        """Return the best solution of the last solve, if it found any."""
+        found = self.engine.solution
+        if not found.is_primal_feasible():
+            return None
+        return self.solution_in(read_columns(found.get_values, self._n_columns))
+
+    def offer(self, solution: Solution) -> None:
+        """Make x the incumbent if it is allowed, and its true f is the best yet."""
+        if not solution.broken:
+            self.state.offer(solution.x, solution.side_values)
+
+    def separate(self, solution: Solution) -> Cuts:
+        """Return the cuts with w_i < g_i(x). A feasible solution has none."""
+        x, u, w, _, _ = solution
         cuts = self.tangents.at(x)
         # CPLEX measures a violation after it has scaled the row.
         tolerance = self._parameters["simplex.tolerances.feasibility"] * cuts.steepness()
         cuts = cuts.select(cuts.at(u) - w > REJECTION_MARGIN * tolerance)
         self._count(x, cuts)
         value = float(w.sum()) + (self._priors.at(u) if self._priors else 0.0)
-        if len(cuts.rows) == 0 and value < self._accepted[0]:
-            self._accepted = value, x, broken
+        if cuts.is_empty and value < self._least_accepted:
+            self._least_accepted, self._accepted = value, solution
         return cuts
 
     def _count(self, x: Floats, cuts: Cuts) -> None:
@@ -166,13 +173,42 @@ class Milp:
         """Tell whether U has fallen so far that the model's tolerances are coarse beside it."""
         return self.state.log_target < self.tangents.log_reference - math.log(100)
 
-    def solve(self, budget: Budget) -> float:
+    @property
+    def is_finished(self) -> bool:
+        """Tell whether this model is of no further use."""
+        return self.state.is_proven or bool(self.state.stop) or self.needs_rescaling
+
+    def branch_and_cut(
+        self,
+        budget: Budget,
+        decide: Callable[[Solution], Cuts | None],
+        closes: Callable[[Floats], bool] | None,
+    ) -> float:
+        """Solve while `decide` rejects integer solutions with cuts, and `closes` prunes boxes."""
+
+        def at_candidate(context: Any) -> None:
+            values = read_columns(context.get_candidate_point, self._n_columns)
+            if reject_outside(self.convex_rows, values, context):
+                return
+            if (cuts := decide(self.solution_in(values))) is not None:
+                context.reject_candidate(*cuts.for_cplex())
+                self.lazy_cuts.append(cuts)
+
+        def at_node(context: Any) -> None:
+            box = read_node_box(context, self.tangents.problem.n_symbols).round()
+            if closes is not None and closes(self.tangents.to_x(box)):
+                context.prune_current_node()
+
+        callback = Callback(at_candidate, at_node if closes else None, lambda: self.needs_rescaling)
+        return self.solve(budget, callback)
+
+    def solve(self, budget: Budget, callback: Callback | None = None) -> float:
         """Run CPLEX and count its nodes. Returns the log of its lower bound on f."""
         nodes = budget.limits.nodes - self.state.nodes
         nodes = min(nodes, self._parameters.get("mip.limits.nodes", nodes))
         parameters = {**self._parameters, "mip.limits.nodes": max(nodes, 0)}
         self.state.stop = run_within(
-            self.engine, self._options, parameters, budget.seconds_left(), lambda: self.is_aborted
+            self.engine, self._options, parameters, budget.seconds_left(), callback
         )
         solution = self.engine.solution
         if solution.get_status() not in _ENDS_WITH_BOUND:
@@ -187,7 +223,12 @@ class Milp:
             bound = solution.get_objective_value()  # after a restart, the "best bound" is stale
         if not (self._bound_is_valid and 0 < bound < 1e20):
             return -math.inf
-        value, x, broken = self._accepted
-        is_the_bound = value <= bound * (1 + 1e-9)
-        self.state.undervalued, self.state.broken = (x, broken) if is_the_bound else (None, None)
+        is_the_bound = self._least_accepted <= bound * (1 + 1e-9)
+        self.state.undervalued = self._accepted if is_the_bound else None
         return math.log(bound) + self.tangents.log_unit
+
+    def report_bound(self, log_bound: float, log_known: float | None = None) -> None:
+        """Believe CPLEX's bound, unless its units were too coarse or a known f(x) refutes it."""
+        log_known = self.state.log_u if log_known is None else log_known
+        if log_bound <= log_known + OPTIMALITY_GAP and not self.needs_rescaling:
+            self.state.log_bound = max(self.state.log_bound, log_bound)

@@ -1,6 +1,7 @@
 """What one detection has learnt so far, across all the models that it builds."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,6 +10,16 @@ from ...kernels.relaxation.incumbent import new_incumbent
 from ...problem.arrays import Flags, Floats, Integers
 from ...problem.real import Problem
 from ..protocol import PROVEN_GAP, UNPROVEN
+
+
+class Solution(NamedTuple):
+    """This is a solution (x, w) of the MILP, with x at levels."""
+
+    x: Floats
+    u: Floats  # x as CPLEX has it
+    w: Floats
+    side_values: Floats  # of the side constraints' own variables
+    broken: str | None  # the name of a side constraint that it breaks
 
 
 class SearchState:
@@ -22,16 +33,19 @@ class SearchState:
         self.log_bound = -math.inf
         self.nodes = nodes
         self.stop = UNPROVEN  # or the limit that was reached
-        # The candidate whose Σw is CPLEX's bound. If that falls short, its f was understated.
-        self.undervalued: Floats | None = None
-        self.broken: str | None = None  # a side constraint that this candidate breaks
+        # The solution whose Σw is CPLEX's bound. If that falls short, its f was understated.
+        self.undervalued: Solution | None = None
         # The paper's S. It is only counted: CPLEX may drop a cut, so none is taken as added.
         self._cut_rows: dict[bytes, Flags] = {}
 
     @property
+    def log_u(self) -> float:
+        return float(self.best.log_u[0])
+
+    @property
     def log_target(self) -> float:
         """Return the log of the value that the bound has to reach."""
-        return min(float(self.best.log_u[0]), self.best.log_ceiling)
+        return min(self.log_u, self.best.log_ceiling)
 
     @property
     def is_proven(self) -> bool:
@@ -40,7 +54,7 @@ class SearchState:
     def offer(self, x: Floats, side_values: Floats | None = None) -> None:
         """Keep a feasible x if its true objective is the best yet."""
         log_f = log_objective(self._rows, x)
-        if log_f < self.best.log_u[0]:
+        if log_f < self.log_u:
             self.best.x[:], self.best.log_u[0] = x, log_f
             self.side_values = np.zeros(0) if side_values is None else side_values
 

@@ -9,11 +9,10 @@ from ...kernels.likelihood.objective import log_objective
 from ...problem.real import Problems
 from ..loop import ReusedWorkspace, run_loop
 from ..protocol import Answers, Detector, Limits
-from .certifying import finish_with_certificate, with_leaves
 from .options import Native
+from .resumed import Tree, compile_long_search, finish_with_certificate, with_leaves
 from .search import new_search, search_each
 from .sphere import decode_each, new_decoder
-from .tree import Tree, compile_long_search
 
 FIRST_SLICE = SLICE  # a search that ends within this effort gains nothing from a second bound
 

@@ -22,6 +22,11 @@ class Incumbent(NamedTuple):
     candidate: Floats
     margin: Floats
 
+    @property
+    def log_cutoff(self) -> float:
+        """Do `cutoff_of` for Python."""
+        return float(cutoff_of.py_func(self))  # type: ignore[attr-defined]
+
 
 def new_incumbent(n_rows: int, n_symbols: int, log_ceiling: float = math.inf) -> Incumbent:
     x, candidate = np.full((2, n_symbols), math.nan)

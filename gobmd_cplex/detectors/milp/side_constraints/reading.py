@@ -12,8 +12,8 @@ from typing import Any, NoReturn
 import numpy as np
 
 from ....errors import InputError
+from ..cplex.runtime import open_model
 from ..options import Constraints
-from ..runtime import open_model
 from .kinds import (
     Constraint,
     Indicator,

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from ....problem.arrays import Floats
-from ..runtime import read_columns
+from ..cplex.runtime import read_columns
 from .convex import ConvexRow
 from .kinds import IF, ONLY_IF, Indicator, Inequality, OrderedSet, PiecewiseLinear, SideConstraints
 from .scaling import INFINITY

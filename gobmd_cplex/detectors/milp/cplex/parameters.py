@@ -5,8 +5,8 @@ import numbers
 from collections.abc import Mapping
 from typing import Any
 
-from ...errors import InputError
-from ...problem.checks import suggestion
+from ....errors import InputError
+from ....problem.checks import suggestion
 from .runtime import load_cplex, open_model
 
 Parameters = Mapping[str, Any]

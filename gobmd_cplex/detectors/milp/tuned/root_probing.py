@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...kernels.jit.compiled import inner
-from ...kernels.relaxation.incumbent import Incumbent, new_incumbent, restarted
-from ...kernels.relaxation.probing import Probes, new_probes, probe
-from ...kernels.relaxation.workspace import Workspace, new_workspace, reset
-from ...problem.real import Box, Problem, Problems
-from ..loop import Instance, ReusedWorkspace, looped, run_loop
-from ..protocol import Answers, Limits
+from ....kernels.jit.compiled import inner
+from ....kernels.relaxation.incumbent import Incumbent, new_incumbent, restarted
+from ....kernels.relaxation.probing import Probes, new_probes, probe
+from ....kernels.relaxation.workspace import Workspace, new_workspace, reset
+from ....problem.real import Box, Problem, Problems
+from ...loop import Instance, ReusedWorkspace, looped, run_loop
+from ...protocol import Answers, Limits
 
 
 class _Memory(NamedTuple):
@@ -19,7 +19,7 @@ class _Memory(NamedTuple):
     probes: Probes
 
 
-def presolve(problems: Problems, answers: Answers) -> Problems:
+def probe_roots(problems: Problems, answers: Answers) -> Problems:
     """Give each problem an answer and a bound. Returns them with what is left of their boxes."""
     box = Box(*map(np.copy, problems.box))
     left = Problems(problems.rows, problems.samples, box, problems.link)

@@ -5,17 +5,20 @@ import functools
 import math
 from collections.abc import Iterator
 
+import numpy as np
+
+from ...certificate.format import MAX_ENTRIES, Certificate
+from ...errors import warn
 from ...kernels.annealing import Annealer
 from ...kernels.jit.compiled import SLICE
 from ...kernels.quadratic.bound import new_quadratic_bound, start_problem
 from ...kernels.real_form import tiny_problem
-from ...kernels.relaxation.incumbent import PRUNING_GAP
 from ...problem.arrays import Floats
 from ...problem.real import Problem
 from ..loop import ReusedWorkspace
 from ..protocol import Answers, Budget, Limits
 from .long_search import LongSearch, continue_each, first_target_loss, new_long_search
-from .search import Search, new_search, search_each
+from .search import LOWER, POINT, UPPER, Search, new_search, search_each
 
 TANGENTS_ALONE = 3 * SLICE  # with one bit, a tree that ends within this effort needs nothing more
 
@@ -42,7 +45,7 @@ class Tree:
         with contextlib.suppress(_LimitReachedError):
             yield
         log_bounds = self._search.info["log_bound"][: self._state["open"]]
-        self.outcome["log_bound"] = log_bounds.min(initial=self._log_cutoff)
+        self.outcome["log_bound"] = log_bounds.min(initial=self.best.log_cutoff)
         self.outcome["seconds"] = self._budget.elapsed()
 
     def check_limits(self) -> None:
@@ -74,7 +77,7 @@ class Tree:
         memory.root[:] = self.problem.box.lower, self.problem.box.upper, self._search.root_point
         bound, gap = (
             memory.bound.state[0],
-            math.exp(self._log_cutoff) - math.exp(self.root_log_bound),
+            math.exp(self.best.log_cutoff) - math.exp(self.root_log_bound),
         )
         memory.attempt["is_on_root"] = gap < bound["largest_gap"]
         while self.is_open:
@@ -99,10 +102,6 @@ class Tree:
         """Return the limits and the point of each box that the last slice closed and recorded."""
         return self._search.leaves[: self._state["leaves"]]
 
-    @property
-    def _log_cutoff(self) -> float:
-        return float(min(self.best.log_u[0], self.best.log_ceiling) - PRUNING_GAP)
-
 
 @functools.cache
 def compile_long_search() -> None:
@@ -116,3 +115,33 @@ def compile_long_search() -> None:
     start_problem(problems[0].rows, memory.bound, 1.0, True)
     continue_each(*arrays, memory, Limits().nodes, 0, False)
     Annealer(problems[0], search.best._replace(x=answers.x[0])).run(1)
+
+
+_LEAVES_PER_SLICE = 2048  # about as many as one slice closes
+
+
+def with_leaves(search: Search, n_symbols: int) -> Search:
+    """Return the search with memory for closed boxes, which makes it record them."""
+    return search._replace(leaves=np.empty((_LEAVES_PER_SLICE + n_symbols, 3, n_symbols)))
+
+
+def finish_with_certificate(tree: Tree) -> Certificate | None:
+    """Continue until every node is closed, and collect the boxes after each slice."""
+    annealer, lower, upper, points, entries = Annealer(tree.problem, tree.best), [], [], [], 0
+    while True:
+        boxes = tree.closed_boxes()
+        entries += boxes[:, POINT].size
+        if entries <= MAX_ENTRIES:
+            lower.append(boxes[:, LOWER].astype(np.int8))
+            upper.append(boxes[:, UPPER].astype(np.int8))
+            points.append(boxes[:, POINT].copy())
+        if not tree.is_open:
+            break
+        tree.check_limits()
+        annealer.run_share_of(tree.effort, tree.root_log_bound)
+        tree.branch()
+    if entries > MAX_ENTRIES:
+        warn(f"no certificate: it needs over {MAX_ENTRIES} entries")
+        return None
+    tables = np.concatenate(lower), np.concatenate(upper), np.concatenate(points)
+    return Certificate(tree.best.x.astype(np.int8), *tables)

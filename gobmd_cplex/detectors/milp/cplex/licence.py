@@ -3,26 +3,20 @@
 import os
 import re
 import shlex
-import shutil
 import subprocess
 from pathlib import Path
 
-from ...errors import LicenseError
+from ....errors import LicenseError
 
 COMMUNITY_LIMIT = 1000  # variables, and rows
 # The wheels that hold each Studio's library. PyPI has none for an earlier one.
 WHEELS = {"2220": "22.2.0", "2212": "22.1.2", "2211": "22.1.1", "2210": "22.1.0"}
-_USUAL_FOLDERS = ("/opt/ibm/ILOG", "/Applications", "~/Applications", "C:/Program Files/IBM/ILOG")
 
 
 def visible_studio() -> tuple[Path, str] | None:
-    """Return the folder and version, such as "2212", of the newest Studio that can be seen."""
+    """Return the folder and version, such as "2212", of the newest Studio that docplex sees."""
     named = ("CPLEX_STUDIO_DIR", "DOCPLEX_COS_LOCATION")
     folders = [Path(value) for name, value in os.environ.items() if name.startswith(named)]
-    if program := shutil.which("cplex"):
-        folders += Path(program).resolve().parents[3:4]
-    for home in _USUAL_FOLDERS:
-        folders += Path(os.path.expanduser(home)).glob("CPLEX_Studio*")  # noqa: PTH111
     found = [
         (folder, match[1])
         for folder in folders

@@ -1,16 +1,20 @@
-"""Running one CPLEX solve so that Ctrl-C can reach it."""
+"""One CPLEX solve, with the user's log, parameters and time limit, so that Ctrl-C can reach it."""
 
 import contextlib
 import functools
 import signal
+import sys
 import threading
-from collections.abc import Callable
 from typing import Any
 
-from ...errors import GobmdError
-from ...parallel.cancellation import raise_if_cancelled
+from ....errors import GobmdError
+from ....parallel.cancellation import raise_if_cancelled
+from ...protocol import NODE_LIMIT, TIME_LIMIT, UNPROVEN
+from ..options import Gobmd
+from .callback import Callback
+from .licence import too_large
+from .parameters import Parameters, apply_parameters
 from .runtime import load_cplex, private_member
-from .studio import too_large
 
 _SIZE_LIMIT_ERROR, _NODE_FAILED_ERROR = 1016, 3019
 _ABORTED = (13, 113, 114)  # statuses of an LP, and of a MIP with and without a solution
@@ -36,11 +40,10 @@ class _SolverThread(threading.Thread):
             self.finished.set()
 
 
-def run(engine: Any, is_aborted: Callable[[], bool] = lambda: False) -> None:
-    """Solve in a thread of its own, so that signal handlers run here and not inside CPLEX.
-
-    `is_aborted` says whether our callback has ended the solve.
-    """
+def run(engine: Any, callback: Callback | None = None) -> None:
+    """Solve in a thread of its own, so that signal handlers run here and not inside CPLEX."""
+    if callback is not None:
+        callback.attach(engine)
     cplex, is_sigint_ours = load_cplex(), _keep_python_sigint()
     aborter = engine.use_aborter(cplex.Aborter())
     solver = _SolverThread(engine)
@@ -56,8 +59,11 @@ def run(engine: Any, is_aborted: Callable[[], bool] = lambda: False) -> None:
         engine.remove_aborter()
         aborter.end()
     error = solver.error
-    if not is_sigint_ours and not is_aborted() and engine.solution.get_status() in _ABORTED:
+    is_aborted_by_us = callback is not None and callback.has_aborted
+    if not is_sigint_ours and not is_aborted_by_us and engine.solution.get_status() in _ABORTED:
         signal.raise_signal(signal.SIGINT)  # cplex has swallowed it
+    if callback is not None and callback.error is not None:
+        raise callback.error
     if not isinstance(error, cplex.exceptions.CplexSolverError):
         if error is not None:
             raise error
@@ -85,3 +91,50 @@ def _keep_python_sigint() -> bool:
 
     procedural.SigIntHandler = handler
     return True
+
+
+# CPLEX's statuses for its limits on nodes, and on time or deterministic time.
+STOPS = {105: NODE_LIMIT, 106: NODE_LIMIT}
+STOPS |= dict.fromkeys((107, 108, 131, 132), TIME_LIMIT)
+# Otherwise CPLEX spends about 4% of a small solve on lines that nobody reads.
+_WITHOUT_LOG = {"mip.display": 0, "simplex.display": 0, "paramdisplay": 0}
+
+
+class _LogStream:
+    """This forwards CPLEX's log, and keeps an error of the stream, which CPLEX would drop."""
+
+    def __init__(self, stream: Any) -> None:
+        self._stream = stream
+        self.error: Exception | None = None
+
+    def write(self, text: str) -> None:
+        try:
+            self._stream.write(text)
+            getattr(self._stream, "flush", lambda: None)()
+        except Exception as error:
+            self.error = self.error or error
+
+    def flush(self) -> None:
+        """Do nothing, since every write has flushed already."""
+
+
+def run_within(
+    engine: Any,
+    options: Gobmd,
+    parameters: Parameters,
+    seconds: float,
+    callback: Callback | None = None,
+) -> int:
+    """Solve with the user's log and these parameters; returns the limit that ended the solve."""
+    stream = options.log if hasattr(options.log, "write") else sys.stdout
+    log = _LogStream(stream) if options.log else None
+    if log:
+        for channel in ("log", "results", "warning", "error"):
+            getattr(engine, f"set_{channel}_stream")(log)
+    seconds = min(seconds, parameters.get("timelimit", 1e75))
+    quiet = {} if log else _WITHOUT_LOG
+    apply_parameters(engine, {**quiet, **parameters, "timelimit": seconds})
+    run(engine, callback)
+    if log and log.error:
+        raise log.error
+    return STOPS.get(engine.solution.get_status(), UNPROVEN)

@@ -6,8 +6,8 @@ the default method takes 1.2 to 1.5 times as long on the problems that need CPLE
 
 import numpy as np
 
-from ...kernels.jit.compiled import kernel
-from ...problem.arrays import Array, Floats
+from ....kernels.jit.compiled import kernel
+from ....problem.arrays import Array, Floats
 
 _CACHED_RANGES = 2**18  # variables' ranges, in all; the oldest nodes are overwritten
 

@@ -1,19 +1,19 @@
-"""Loading CPLEX, opening and closing its models, and reading their columns."""
+"""Loading CPLEX, opening, reusing and closing its models, and reading their columns."""
 
 import contextlib
 import ctypes
 import functools
+import os
 import platform
 import sysconfig
 import threading
 from collections.abc import Callable, Iterator
 from typing import Any
-from unittest import mock
 
 import numpy as np
 
-from ...errors import CplexMissingError, GobmdError
-from ...problem.arrays import Floats
+from ....errors import CplexMissingError, GobmdError
+from ....problem.arrays import Floats
 
 # docplex calls this for every model, and it starts a process. Without the cache, a solve of 64 × 16
 # at 0 dB takes 1.17 times as long.
@@ -62,9 +62,13 @@ def new_model(checked: bool = False) -> Any:
     from docplex.mp.model import Model
 
     # docplex changes NumPy's print options, and what the getters of the user's own cplex return.
-    with _creating, np.printoptions(), mock.patch.object(platform, "architecture", _architecture):
+    with _creating, np.printoptions():
         array_to_list = private_member(lists, "array_to_list")
-        model = Model("gobmd", checker="default" if checked else "off")
+        uncached, platform.architecture = platform.architecture, _architecture
+        try:
+            model = Model("gobmd", checker="default" if checked else "off")
+        finally:
+            platform.architecture = uncached
         if array_to_list is not None:
             lists.array_to_list = array_to_list
     model.cplex.parameters.reset()  # a file or variable of CPLEX's own may have set some
@@ -96,3 +100,41 @@ def read_node_box(context: Any, count: int) -> Floats:
         getters = context.get_local_lower_bounds, context.get_local_upper_bounds
         return np.array([read_columns(getter, count) for getter in getters])
     return box
+
+
+_idle: dict[int, tuple[object, Any]] = {}  # by process, so that a fork never uses its parent's
+
+
+@contextlib.contextmanager
+def reused_model(key: object) -> Iterator[Any]:
+    """Lend the model that was last used under this key, or else an empty one.
+
+    Opening a CPLEX environment and adding the variables costs about a quarter of a small solve. The
+    variables and the objective are the same for all problems of a size, so only the rest is
+    replaced. With the key None, or after an error, the model is closed and not kept.
+    """
+    if key is None:
+        with open_model() as model:
+            yield model
+        return
+    last_key, model = _idle.pop(os.getpid(), (None, None))
+    if last_key != key:
+        if model is not None:
+            model.end()
+        model = new_model()
+    try:
+        yield model
+        _clear(model.cplex)
+    except BaseException:
+        model.end()
+        raise
+    if _idle.setdefault(os.getpid(), (key, model))[1] is not model:  # another thread was first
+        model.end()
+
+
+def _clear(engine: Any) -> None:
+    """Remove all that a solve has added or learnt, so that nothing of it reaches the next."""
+    engine.set_callback(None)
+    engine.linear_constraints.delete()
+    engine.solution.pool.delete()
+    engine.MIP_starts.delete()

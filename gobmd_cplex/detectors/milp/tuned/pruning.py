@@ -6,9 +6,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...kernels.annealing import Annealer
-from ...kernels.jit.compiled import kernel
-from ...kernels.quadratic.bound import (
+from ....kernels.annealing import Annealer
+from ....kernels.jit.compiled import kernel
+from ....kernels.quadratic.bound import (
     QuadraticBound,
     fit,
     log_bound_of,
@@ -16,30 +16,31 @@ from ...kernels.quadratic.bound import (
     start_problem,
     tighten,
 )
-from ...kernels.real_form import tiny_problem
-from ...kernels.relaxation.incumbent import PRUNING_GAP, Incumbent
-from ...kernels.relaxation.probing import Prober
-from ...problem.arrays import Floats
-from ...problem.real import Problem, Rows
+from ....kernels.real_form import tiny_problem
+from ....kernels.relaxation.incumbent import Incumbent
+from ....kernels.relaxation.probing import Prober
+from ....problem.arrays import Floats
+from ....problem.real import Problem, Rows
+from ..state import SearchState
 from .node_boxes import NodeBoxCache
-from .state import SearchState
 
 _NODE_EFFORT = 3e6  # about what CPLEX and the callback spend on one
 _MOST_LOSS = 5.0  # without enumeration, the quadratic bound closes little past this
 _ROUNDS = 3  # of the two bounds in turn; like the two above, it is tuned for speed
 
 
-class Bounds:
+class Pruner:
     """This applies the tangent bound and the quadratic bound to the root and to CPLEX's nodes.
 
     If `improves` is False, as under side constraints, it never changes the incumbent.
     """
 
-    def __init__(self, problem: Problem, state: SearchState, improves: bool) -> None:
-        self._prober = Prober(problem, state.best, improves)
-        self._rows, self._state, self._quadratic = problem.rows, state, new_quadratic_bound(problem)
+    def __init__(self, problem: Problem, best: Incumbent, improves: bool) -> None:
+        self._prober = Prober(problem, best, improves)
+        self._rows, self._best = problem.rows, best
+        self._quadratic = new_quadratic_bound(problem)
         start_problem(problem.rows, self._quadratic, _MOST_LOSS, problem.link.is_one_bit)
-        self._annealer = Annealer(problem, state.best) if improves else None
+        self._annealer = Annealer(problem, best) if improves else None
         self._boxes = NodeBoxCache(problem.n_symbols)
         self._effort, self._root_log_bound = 0.0, -math.inf
         self.point = self._prober.point  # near the minimum of f over the last box
@@ -59,7 +60,7 @@ class Bounds:
         self._effort += _NODE_EFFORT
         if self._annealer:
             self._annealer.run_share_of(self._effort, self._root_log_bound)
-        log_cutoff = self._log_cutoff
+        log_cutoff = self._best.log_cutoff
         box, is_known = self._boxes.restrict(given, log_cutoff)
         if is_known:
             return False
@@ -67,7 +68,7 @@ class Bounds:
         if (lower > upper).any():
             return True
         log_bound = self._prober.shrink(lower, upper)
-        if self._by_quadratic(log_bound, lower, upper, lambda: True) >= self._log_cutoff:
+        if self._by_quadratic(log_bound, lower, upper, lambda: True) >= self._best.log_cutoff:
             return True
         self._boxes.store(given, box, log_cutoff)
         return False
@@ -77,22 +78,19 @@ class Bounds:
     ) -> float:
         """Apply the two bounds in turn, for as long as they cut off levels."""
         for _ in range(_ROUNDS):
-            gap = math.exp(self._log_cutoff) - math.exp(log_bound)
+            gap = math.exp(self._best.log_cutoff) - math.exp(log_bound)
             is_too_far = gap > self._quadratic.state["largest_gap"][0]
-            if log_bound >= self._log_cutoff or is_too_far or not has_time():
+            if log_bound >= self._best.log_cutoff or is_too_far or not has_time():
                 break
-            levels, memory = (upper - lower).sum(), (self._rows, self._quadratic, self._state.best)
+            levels = (upper - lower).sum()
+            memory = self._rows, self._quadratic, self._best
             log_bound = max(log_bound, _fit_and_tighten(*memory, lower, upper, self.point))
             if log_bound == math.inf:
-                return self._log_cutoff
+                return self._best.log_cutoff
             if (upper - lower).sum() == levels:
                 break
             log_bound = max(log_bound, self._prober.shrink(lower, upper))
         return log_bound
-
-    @property
-    def _log_cutoff(self) -> float:
-        return self._state.log_target - PRUNING_GAP
 
 
 @kernel
@@ -106,8 +104,8 @@ def _fit_and_tighten(
 
 
 @functools.cache
-def compile_bounds() -> None:
-    """Compile all that `Bounds` may need, before any clock starts."""
+def compile_pruner() -> None:
+    """Compile all that a `Pruner` may need, before any clock starts."""
     problem = tiny_problem()
     state, (lower, upper, y, _) = SearchState(problem), problem.box
     state.offer(lower)

@@ -3,10 +3,10 @@
 import functools
 import multiprocessing
 
-from ...errors import LicenseError, warn
+from ....errors import LicenseError, warn
+from .licence import COMMUNITY_LIMIT, licence_advice, too_large, visible_studio
 from .runtime import load_cplex, open_model
 from .solver_thread import run
-from .studio import COMMUNITY_LIMIT, licence_advice, too_large, visible_studio
 
 
 def check_edition(n_rows: int, n_integers: int) -> None:

@@ -1,0 +1,1 @@
+"""What CPLEX's runtime needs: loading it, its edition, parameters, callbacks and thread."""

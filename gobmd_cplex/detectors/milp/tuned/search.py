@@ -1,0 +1,57 @@
+"""The default method: Algorithm 2 with a good start, probing, and a bound on f at every node."""
+
+import numpy as np
+
+from ....problem.arrays import Flags, Floats
+from ....problem.real import Problem
+from ...protocol import Budget
+from ..algorithms import algorithm_2
+from ..cplex.parameters import TUNED
+from ..cuts import REFERENCE, STEEP, Cuts
+from ..feasibility import feasible_vector
+from ..model import Setup
+from ..proof import scaled_models, zero_forcing
+from ..state import SearchState
+from .pruning import Pruner
+
+_LEAST_SEED_SIZE = 1e-3  # of U; a flatter seed cut cannot guide the branching
+_LEAST_DISTANCE = 0.01  # so that the channel decides among variables that are at a level
+
+
+def tuned_search(setup: Setup, problem: Problem, budget: Budget, state: SearchState) -> None:
+    options, side_constraints = setup
+    if side_constraints is not None:
+        state.offer(*feasible_vector(problem, budget, setup, zero_forcing(problem)))
+    pruner = Pruner(problem, state.best, improves=side_constraints is None)
+    box = np.array([problem.box.lower, problem.box.upper])
+    state.log_bound = pruner.shrink_root(box, lambda: budget.seconds_left() > 0)
+    if state.is_proven and not options.log and options.export is None:
+        return
+    # A file has to stand on its cuts alone, so nothing else may close a node.
+    prunes = options.export is None
+    if prunes:  # the box keeps the incumbent, so that CPLEX can start from it
+        lower, upper = np.minimum(box[0], state.best.x), np.maximum(box[1], state.best.x)
+        problem = problem.within(lower, upper, state.best.log_ceiling)
+    centre = pruner.point.copy()
+    for milp in scaled_models(setup, TUNED, problem, budget, state):
+        milp.seed(centre, keep=_strongest_seeds)
+        milp.start_from_incumbent()
+        milp.prefer_branching_by(_fractionality(problem, centre))
+        algorithm_2(milp, budget, pruner.closes if prunes else None)
+
+
+def _strongest_seeds(cuts: Cuts) -> Flags:
+    """Choose the K strongest seed cuts among those that are neither flat nor steep.
+
+    The callback's bounds do the pruning, so the LP only has to guide the branching.
+    """
+    size = np.where(cuts.steepness() < 2 * STEEP, np.abs(cuts.slopes).sum(axis=1), 0.0)
+    return np.asarray(
+        size >= max(np.sort(size)[-cuts.slopes.shape[1] :][0], _LEAST_SEED_SIZE * REFERENCE)
+    )
+
+
+def _fractionality(problem: Problem, centre: Floats) -> Floats:
+    """Compute how far each variable is from a level at `centre`, weighted by its channel."""
+    distance = np.abs(centre - problem.link.constellation.nearest(centre)) + _LEAST_DISTANCE
+    return np.asarray(distance * (2 - distance) * np.square(problem.rows.columns).sum(axis=1))
