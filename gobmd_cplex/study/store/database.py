@@ -10,6 +10,7 @@ import re
 import sqlite3
 import time
 from collections.abc import Iterable, Iterator
+from pathlib import Path
 from typing import Any
 
 from ...errors import NO_ROOM, InputError, warn
@@ -30,6 +31,8 @@ class Database:
             check_writable(path)
         places = (self._file, self._file.parent)
         self.is_writable = all(os.access(p, os.W_OK) for p in places if p.exists())
+        # A run that could not end has left its log, which this one joins to the file.
+        self._has_log = self.is_writable and Path(f"{self._file}-wal").exists()
         with self._reporting():
             try:
                 self._connect("rwc" if self.is_writable else "ro")
@@ -37,8 +40,6 @@ class Database:
                 if _is_lock(error):
                     raise
                 self._connect_without_shared_memory()
-        # A run that could not end has left its log, which this one joins to the file.
-        self._has_log = self.is_writable and self.value("PRAGMA journal_mode") == "wal"
 
     def rows(self, query: str, *parameters: object) -> list[tuple[Any, ...]]:
         with self._reporting():
@@ -109,6 +110,7 @@ class Database:
 
     def _connect_without_shared_memory(self) -> None:
         """Open a file that asks for a write-ahead log where SQLite cannot keep the log's index."""
+        self._has_log = False
         if hasattr(self, "_connection"):
             self._connection.close()
         if self.is_writable:  # under an exclusive lock, the index is kept in ordinary memory
