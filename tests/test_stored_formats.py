@@ -213,7 +213,11 @@ def test_the_files_of_commands_keep_their_variables(name, tmp_path):
     old, new = variables_in(STORED / name), variables_in(tmp_path / name)
     assert list(new)[: len(old)] == list(old)
     for key in old.keys() - {"seconds", "nodes"}:
-        assert (new[key].shape, new[key].dtype) == (old[key].shape, old[key].dtype)
+        assert new[key].shape == old[key].shape
+        if old[key].dtype.kind == "U":  # 1.2.0 padded a single status with blanks
+            np.testing.assert_equal(new[key], np.char.rstrip(old[key]))
+            continue
+        assert new[key].dtype == old[key].dtype
         if old[key].dtype.kind in "fc":
             np.testing.assert_allclose(new[key], old[key], rtol=1e-6, atol=1e-6 * (key == "gap"))
         else:
