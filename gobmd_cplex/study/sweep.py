@@ -17,7 +17,6 @@ from .draws.scenario import Scenario
 from .methods import StudyMethod, batch_size, defines_ml, user_code_in
 from .run.chunks import TRIAL, Chunk, run_chunk
 from .run.tally import Tally
-from .store.replay import replay
 from .store.store import Store
 
 _MOST_WAITING = 1024  # chunks of one point that may run ahead of a slow one
@@ -56,7 +55,7 @@ class Sweep:
         total = self._trials * len(self.tallies)
         with self._workers(n_workers, executor) as pool:
             if self._store is not None:
-                self._replay(self._store, pool if executor is not None else None)
+                self._recognise(self._store, pool if executor is not None else None)
             with progress_bar(total, " trials", progress) as bar:
                 for chunk in pool.results(functools.partial(self._next_chunk, bar)):
                     if self._store is not None:
@@ -74,7 +73,7 @@ class Sweep:
         run = functools.partial(run_chunk, self._scenario, methods, self._trials, is_shared)
         return Workers(run, user_code, count, releases_gil, executor)
 
-    def _replay(self, store: Store, remote: Workers[Chunk, Chunk] | None) -> None:
+    def _recognise(self, store: Store, remote: Workers[Chunk, Chunk] | None) -> None:
         """Replay stored trials here, or on the executor, whose machines a detector may need."""
 
         def run(chunks: Iterator[Chunk]) -> Iterator[Chunk]:
@@ -83,8 +82,7 @@ class Sweep:
             scenario, methods = self._scenario, self._methods
             return (run_chunk(scenario, methods, self._trials, False, chunk) for chunk in chunks)
 
-        replay(store, list(self.tallies), run)
-        store.accept()
+        store.recognise(list(self.tallies), run)
 
     def _next_chunk(self, bar: Any) -> Chunk | None:
         while open_points := [

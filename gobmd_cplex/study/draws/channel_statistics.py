@@ -18,16 +18,16 @@ _SIGNIFICANT = 5.0  # standard errors; chance alone gives that less than once in
 _CORNER = 8  # antennas and users that are enough to see a fade come again
 
 
-class Behaviour(NamedTuple):
+class CallPattern(NamedTuple):
     spawned: int = 0  # the most generators that one call spawns from its own
     repeats_fades: bool = False  # the channels of one call depend on each other
 
 
-def behaviour_of(draw: Draw) -> Behaviour:
+def call_pattern_of(draw: Draw) -> CallPattern:
     seeds = [np.random.SeedSequence(k) for k in range(_BLOCKS)]
     blocks = [_features(draw(np.random.default_rng(seed))) for seed in seeds]
     repeats = any(_depend_on_each_other(np.array(kind)) for kind in zip(*blocks, strict=True))
-    return Behaviour(max(seed.n_children_spawned for seed in seeds), repeats)
+    return CallPattern(max(seed.n_children_spawned for seed in seeds), repeats)
 
 
 def _features(H: Array) -> list[Floats]:

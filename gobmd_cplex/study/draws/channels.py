@@ -3,7 +3,7 @@
 import hashlib
 import math
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -18,8 +18,8 @@ from ...problem.arrays import Array
 from ...problem.checks import finite, flag, real_number
 from ...problem.draws import complex_normal
 from ..methods import function_identity
-from .channel_statistics import Behaviour, behaviour_of, mean_power
-from .datasets import descriptions, read_dataset
+from .channel_statistics import CallPattern, call_pattern_of, mean_power
+from .datasets import name_of, read_dataset
 
 BLOCK = 16  # trials that share one generator; stores depend on this
 
@@ -35,23 +35,23 @@ class Channels:
     is_complex: bool = True
     dataset: Array | None = None  # the user's channels: draws by antennas by positions
     function: ChannelFunction | None = None
-    behaviour: Behaviour = field(default_factory=Behaviour)  # of that function
+    call_pattern: CallPattern = field(default_factory=CallPattern)  # of that function
 
-    def names(self) -> Iterator[str]:
-        """List the names that a store may have for this source, the current one first."""
+    def name(self) -> str:
+        """Return the name by which a store knows this source."""
         if self.function is None:
-            return iter(["rayleigh"]) if self.dataset is None else descriptions(self.dataset)
+            return "rayleigh" if self.dataset is None else name_of(self.dataset)
         # What it draws shows what it holds. Few digits, since the last depend on the processor.
         drawn = np.array([self._called(np.random.default_rng(seed)) for seed in range(4)])
         mantissas, exponents = np.frexp(np.array([drawn.real, drawn.imag]) + 1e-9 * np.abs(drawn))
         digest = hashlib.sha256(np.ldexp(mantissas.round(4), exponents).tobytes()).hexdigest()[:16]
-        return iter([f"{function_identity(self.function)}, draws {digest}"])
+        return f"{function_identity(self.function)}, draws {digest}"
 
     def describe(self) -> dict[str, object]:
         return {
             "antennas": self.antennas,
             "users": self.users,
-            "channel": next(self.names()),
+            "channel": self.name(),
             "correlation": self.correlation,
             "power_control": self.power_control,
         }
@@ -150,4 +150,4 @@ def _from_function(channels: Channels) -> Channels:
             "channel(rng, count) must draw from rng alone, or the results would not follow the seed"
         )
     channels = replace(channels, is_complex=first.dtype.kind == "c")
-    return replace(channels, behaviour=behaviour_of(channels.draw))
+    return replace(channels, call_pattern=call_pattern_of(channels.draw))

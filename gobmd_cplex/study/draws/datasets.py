@@ -4,7 +4,6 @@ import hashlib
 import itertools
 import os
 import re
-from collections.abc import Iterator
 
 import numpy as np
 
@@ -47,18 +46,7 @@ def read_dataset(channel: object, axes: object, antennas: int, users: int) -> Ar
     return dataset
 
 
-def descriptions(dataset: Array) -> Iterator[str]:
-    """List the name that a store gives the dataset, and then those that 1.0.0 may have given it.
-
-    That release first divided by the peak, whose last bit depends on the processor.
-    """
-    yield _description(dataset)
-    peak = np.abs(dataset).max()
-    for steps in (0, 1, -1, 2, -2):
-        yield _description(dataset / (peak + steps * np.spacing(peak)))
-
-
-def _description(dataset: Array) -> str:
+def name_of(dataset: Array) -> str:
     return f"given {dataset.shape}, sha256 {hashlib.sha256(dataset.tobytes()).hexdigest()[:16]}"
 
 

@@ -35,19 +35,18 @@ class Scenario:
     pilots: int | None
     seed: int
     limits: Limits
-    is_corrected: bool = True  # False draws the trials as 1.1.0 did, only to read its stores
     perturbation: float = 0.0  # of the known channel, as a share of its largest entry; shows ties
 
-    def corrections(self) -> dict[str, object]:
-        """Return the settings that 1.1.0 lacked, if they change this scenario's trials."""
-        corrections: dict[str, object] = {}
+    def _adjustments(self) -> dict[str, object]:
+        """Return the settings that follow from the channel and the link, where they matter."""
+        adjustments: dict[str, object] = {}
         if self._channel_power != 1:
-            corrections["channel_power"] = self._channel_power
+            adjustments["channel_power"] = self._channel_power
         if self._n0_per_variance != 1:
-            corrections["noise_var"] = "N0 / 2"
+            adjustments["noise_var"] = "N0 / 2"
         if self.pilots is not None and self._is_moved(_PILOTS):
-            corrections["pilot_noise"] = "apart from the channel's draws"
-        return corrections
+            adjustments["pilot_noise"] = "apart from the channel's draws"
+        return adjustments
 
     def settings(self) -> dict[str, object]:
         """Return all that a trial's outcome depends on, besides its SNR and method."""
@@ -67,7 +66,7 @@ class Scenario:
             "node_limit": None if self.limits.nodes == Limits().nodes else self.limits.nodes,
             "numpy_streams": streams,
             **self._conventions(),
-            **self.corrections(),
+            **self._adjustments(),
         }
 
     def _conventions(self) -> dict[str, object]:
@@ -141,16 +140,20 @@ class Scenario:
     def _channel_power(self) -> float:
         """Return E|h|². It is measured only if the ADC's step or the pilots need it."""
         is_needed = self.adc_bits is not None or self.pilots is not None
-        return self.channels.power if is_needed and self.is_corrected else 1.0
+        return self.channels.power if is_needed else 1.0
 
     @property
     def _n0_per_variance(self) -> int:
         """Return 2 for real noise, whose N0 is 2σ². The SNR per antenna involves no N0."""
         is_real_n0 = self.snr_per != "antenna" and not self.link.is_complex
-        return 2 if is_real_n0 and self.is_corrected else 1
+        return 2 if is_real_n0 else 1
 
     def _is_moved(self, stream: int) -> bool:
-        return self.is_corrected and stream < self.channels.behaviour.spawned
+        return stream < self.channels.call_pattern.spawned
+
+    def _has_spawned_ours(self, children: range) -> bool:
+        """Tell whether a function that spawns only now and then has taken one of our streams."""
+        return any(s in children and not self._is_moved(s) for s in (_PILOTS, _DETECTORS))
 
     def _stream(self, stream: int, number: int) -> np.random.Generator:
         key = (_OUT_OF_REACH, stream, number) if self._is_moved(stream) else (number, stream)
@@ -160,11 +163,8 @@ class Scenario:
         seed = np.random.SeedSequence(self.seed, spawn_key=(block,), n_children_spawned=first_child)
         rng, shape = np.random.default_rng(seed), (BLOCK, self.channels.antennas)
         H, levels = self.channels.draw(rng), self.link.constellation.levels
-        for stream in range(
-            max(first_child, _PILOTS), min(seed.n_children_spawned, _DETECTORS + 1)
-        ):
-            if self.is_corrected and not self._is_moved(stream):  # it spawns ours only now and then
-                return self._draw(block, first_child=_DETECTORS + 1)
+        if self._has_spawned_ours(range(first_child, seed.n_children_spawned)):
+            return self._draw(block, first_child=_DETECTORS + 1)
         n_symbols = self.link.constellation.parts * self.channels.users
         sent = levels[rng.integers(len(levels), size=(BLOCK, n_symbols))]
         noise = complex_normal(rng, shape) if self.link.is_complex else rng.standard_normal(shape)

@@ -95,7 +95,7 @@ def summarise(
         low, high = ber_interval(errors, squares, trials, bits)
     else:
         spread = np.array([tally.block_spread() for tally in ordered]).T
-        repeats = channels.behaviour.repeats_fades
+        repeats = channels.call_pattern.repeats_fades
         low, high = block_interval(errors, squares, spread, trials, bits, repeats)
     measures: dict[str, Array] = {
         "ber": errors / (trials * bits),

@@ -28,7 +28,8 @@ class UserDetector:
     def __init__(
         self, label: str, detector: Callable[..., Any], scenario: Scenario, snr_db: float
     ) -> None:
-        self._label, self._scenario, self._snr_db = label, scenario, snr_db
+        self._label = label
+        self._scenario, self._snr_db = scenario, snr_db
         self._is_batched = isinstance(detector, Batched)
         self._function = detector.func if isinstance(detector, Batched) else detector
         self._size = detector.size if isinstance(detector, Batched) else 1
@@ -52,7 +53,8 @@ class UserDetector:
         checks_generators = is_shared and start < _FIRST_REPEATED
         before = self._generators() if checks_generators else {}
         calls = [(batch.part(k, k + size), first + k) for k in range(0, len(batch), size)]
-        vectors, seconds = zip(*(self._call(*call) for call in calls), strict=True)
+        answers = [self._call(part, trial) for part, trial in calls]
+        vectors, seconds = zip(*answers, strict=True)
         levels = self._levels(batch, vectors)
         if checks_generators and (used := differing(before, self._generators())):
             raise self._refusal(f"draws from its own generator ({listed(used)})")
@@ -86,19 +88,24 @@ class UserDetector:
             keywords["quantizer"] = part.link.quantizer
         began = time.perf_counter()
         answer = self._function(*given, **keywords)
-        seconds, shape = (time.perf_counter() - began) / len(H), (len(H), H.shape[-1])
+        seconds = time.perf_counter() - began
+        return self._vectors_in(answer, len(H), H.shape[-1]), seconds / len(H)
+
+    def _vectors_in(self, answer: object, count: int, users: int) -> Array:
         try:
             x = finite("x", answer)
         except InputError as error:
             raise self._bad_answer(error) from None
-        vectors = as_vectors(x, shape[1], 1) if self._is_batched else x
-        fits = vectors is not None and (
-            vectors.shape == shape if self._is_batched else is_vector(x.shape, shape[1])
-        )
-        if not fits:
-            wanted = shape if self._is_batched else shape[1:]
+        if self._is_batched:
+            wanted: tuple[int, ...] = (count, users)
+            vectors = as_vectors(x, users, 1)
+            has_the_shape = vectors is not None and vectors.shape == wanted
+        else:
+            wanted = (users,)
+            has_the_shape = is_vector(x.shape, users)
+        if not has_the_shape:
             raise self._bad_answer(f"x has shape {x.shape}, not {wanted}")
-        return x.reshape(shape).copy(), seconds
+        return x.reshape(count, users).copy()
 
     def _levels(self, batch: Batch, vectors: Any) -> Floats:
         try:

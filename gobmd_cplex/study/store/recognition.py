@@ -1,16 +1,24 @@
-"""Whether a method, or a channel function, is the one whose trials a store holds."""
+"""What a store records of a method or a channel function, to tell it from another one."""
 
 import json
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+import numpy as np
+
+from ...detectors.protocol import STATUSES
 from ...errors import InputError, warn
 from ...parallel.fingerprint import CODE, Fingerprint, differing, listed
-from ..methods import CHANNEL, StudyMethod, identity, user_code_in
+from ...problem.arrays import Array, Flags
+from ..draws.channels import Channels
+from ..methods import CHANNEL, StudyMethod, cut_batch_size, identity, user_code_in
+from ..run.chunks import TRIAL
+from . import legacy
 from .database import Database
 
 _CHANNEL_ID = 0  # its row among the fingerprints; the methods' numbers begin at 1
+_CODES = {status: code for code, status in enumerate(STATUSES.tolist())}
 
 
 @dataclass
@@ -40,21 +48,20 @@ class StoredFingerprint:
 
     def mismatches(self, now: Mapping[str, str]) -> list[str]:
         """Return the differences that lie outside what the function changes itself."""
-        return [
-            path
-            for path in self.differences(now)
-            if not self.changing
-            & ({path} if path in self.digests and path in now else _parents(path))
-        ]
+        return [path for path in self.differences(now) if not self._is_own_change(path, now)]
+
+    def _is_own_change(self, path: str, now: Mapping[str, str]) -> bool:
+        if path in self.digests and path in now:
+            return path in self.changing
+        return not self.changing.isdisjoint(_parents(path))  # an item was added or removed
 
 
 def _changed_paths(before: Mapping[str, str], after: Mapping[str, str]) -> set[str]:
     """Return the values that changed, and the containers that gained or lost an item."""
     common = before.keys() & after.keys()
-    return {
-        path if path in common else max(_parents(path) & common, key=len)
-        for path in differing(before, after)
-    }
+    changed = set(differing(before, after))
+    containers = {max(_parents(path) & common, key=len) for path in changed - common}
+    return (changed & common) | containers
 
 
 def _parents(path: str) -> set[str]:
@@ -62,13 +69,13 @@ def _parents(path: str) -> set[str]:
 
 
 class StoredFunction(ABC):
-    """Trials depend on this function. Until it has some, the last run to claim it wins."""
+    """Trials depend on this function. Until it has some, the last run to record it wins."""
 
     id: int | None  # None until the store knows it
 
     def __init__(self, database: Database, label: str, code: object, is_assumed: bool) -> None:
-        self._database, self.label, self._code = database, label, code
-        self.is_assumed = is_assumed
+        self.label, self.is_assumed = label, is_assumed
+        self._database, self._code = database, code
         self._fingerprint = Fingerprint(code)
         self._digests = self._fingerprint.digests if code else {}
 
@@ -85,29 +92,26 @@ class StoredFunction(ABC):
     @abstractmethod
     def _write_identity(self) -> None: ...
 
-    def check(self) -> None:
+    def compare_with_stored(self) -> None:
         """Refuse stored trials that are another function's, and say what cannot be checked."""
         if self.has_trials() and not self.is_assumed:
-            self.confirm()
+            self.refuse_if_replaced()
             if self._stored() is not None:
                 return
             if self._fingerprint.has_data:
-                warn(
-                    f"the store {self._database.path} does not record what {self.label!r} held. "
-                    "If a sample of its trials comes out the same, they are all taken to come "
-                    "from the function as it is now"
-                )
+                legacy.warn_of_missing_fingerprint(self._database.path, self.label)
         if opaque := self._fingerprint.opaque:
             warn(
                 f"the store cannot look inside the {', '.join(sorted(opaque))} that "
                 f"{self.label!r} holds, and may not notice when that changes"
             )
 
-    def confirm(self) -> None:
+    def refuse_if_replaced(self) -> None:
         """Refuse the store if it has another function here, as a concurrent run may make it."""
         if difference := self._other_identity():
             raise self.refusal(difference)
-        if (stored := self._stored()) and (paths := stored.mismatches(self._digests)):
+        stored = self._stored()
+        if stored and (paths := stored.mismatches(self._digests)):
             raise self.refusal(f"they differ in {listed(paths)}")
 
     def differences(self) -> list[str]:
@@ -118,20 +122,23 @@ class StoredFunction(ABC):
     def is_recorded(self) -> bool:
         return not self.is_assumed and self.has_trials() and self._stored() is not None
 
-    def claim(self) -> None:
+    def record_as_source(self) -> None:
         """Record this function as the source of the trials. It needs a transaction."""
         if self.has_trials() and not self.is_assumed:
-            self.confirm()
+            self.refuse_if_replaced()
         if not self.is_recorded:
             self._write_identity()
             earlier = self._stored() if self.is_assumed else None
-            self._write(StoredFingerprint(self._digests, earlier.changing if earlier else set()))
+            changing = earlier.changing if earlier else set()
+            self._write(StoredFingerprint(self._digests, changing))
 
     def new_changes(self) -> set[str]:
         """Return what the function has changed in itself during this run, and in no earlier one."""
-        if not self._code or (stored := self._stored()) is None:
+        stored = self._stored() if self._code else None
+        if stored is None:
             return set()
-        return _changed_paths(self._digests, Fingerprint(self._code).digests) - stored.changing
+        now = Fingerprint(self._code).digests
+        return _changed_paths(self._digests, now) - stored.changing
 
     def record_changes(self, paths: set[str]) -> None:
         if paths and (stored := self._stored()):
@@ -155,13 +162,36 @@ class StoredMethod(StoredFunction):
         self, database: Database, label: str, method: StudyMethod, is_assumed: bool
     ) -> None:
         super().__init__(database, label, user_code_in(method), is_assumed)
-        self.method, self._identity, self.id = method, identity(method), None
+        self.method, self.id = method, None
+        self._identity = identity(method)
 
     def has_trials(self) -> bool:
         self.id = self._database.value("SELECT id FROM methods WHERE label = ?", self.label)
         return bool(
             self._database.value("SELECT 1 FROM outcomes WHERE method = ? LIMIT 1", self.id)
         )
+
+    def load(self, snr_db: float, start: int, count: int, trials: int) -> tuple[Array, Flags]:
+        """Return so many outcomes, and which of them are missing.
+
+        A batch counts as missing unless it has just the length that a study of `trials` gives it.
+        """
+        size, stop = cut_batch_size(self.method), start + count
+        first, last = start - start % size, stop + -stop % size  # whole batches
+        rows = self._database.rows(
+            "SELECT trial, status, bit_errors, log_objective, seconds, nodes, cuts "
+            "FROM outcomes WHERE snr_db = ? AND method = ? AND trial >= ? AND trial < ?",
+            *(snr_db, self.id, first, last),
+        )
+        outcomes, is_stored = np.zeros(last - first, TRIAL), np.zeros(last - first, bool)
+        if rows:
+            at = [row[0] - first for row in rows]
+            outcomes[at] = [(_CODES[row[1]], *row[2:]) for row in rows]
+            is_stored[at] = True
+        is_as_wanted = is_stored == (np.arange(first, last) < trials)
+        missing = ~is_as_wanted.reshape(-1, size).all(axis=1).repeat(size)
+        wanted = slice(start - first, stop - first)
+        return outcomes[wanted], missing[wanted]
 
     def _other_identity(self) -> str | None:
         stored = self._database.value("SELECT identity FROM methods WHERE id = ?", self.id)
@@ -183,9 +213,10 @@ class StoredMethod(StoredFunction):
 class StoredChannel(StoredFunction):
     """This is the channel function. Its source and first draws are among the store's settings."""
 
-    def __init__(self, database: Database, function: object, is_assumed: bool) -> None:
-        super().__init__(database, CHANNEL, function, is_assumed)
-        self.id, self.description = _CHANNEL_ID, ""
+    def __init__(self, database: Database, channels: Channels, is_assumed: bool) -> None:
+        super().__init__(database, CHANNEL, channels.function, is_assumed)
+        self.id = _CHANNEL_ID
+        self._identity = channels.name()
 
     def has_trials(self) -> bool:
         return bool(self._database.value("SELECT 1 FROM outcomes LIMIT 1"))
@@ -193,12 +224,10 @@ class StoredChannel(StoredFunction):
     def _other_identity(self) -> str | None:
         text = self._database.value("SELECT json FROM settings WHERE name = 'channel'")
         stored = json.loads(text)
-        return (
-            None if stored == self.description else f"{stored} there, and {self.description} here"
-        )
+        return None if stored == self._identity else f"{stored} there, and {self._identity} here"
 
     def _write_identity(self) -> None:
-        text = json.dumps(self.description)
+        text = json.dumps(self._identity)
         self._database.rows("UPDATE settings SET json = ? WHERE name = 'channel'", text)
 
     def refusal(self, difference: str) -> InputError:

@@ -18,8 +18,8 @@ from ...parallel.fingerprint import listed
 from ...problem.arrays import Array, Flags
 from ..methods import batch_size
 from ..run.chunks import TRIAL, Chunk
+from .database import Database
 from .recognition import StoredMethod
-from .store import Store
 
 # For each method and point: so many trials with errors, and so many that are evenly spread.
 _MOST_TRIALS, _FEWEST_CALLS = 16, 2
@@ -33,17 +33,21 @@ _OF_THE_POINT = (
 )
 
 
+Runner = Callable[[Iterator[Chunk]], Iterable[Chunk]]
+
+
 def replay(
-    store: Store, points: Iterable[float], run: Callable[[Iterator[Chunk]], Iterable[Chunk]]
+    database: Database, methods: list[StoredMethod], points: list[float], trials: int, run: Runner
 ) -> None:
     """Refuse the store if a sampled trial comes out differently."""
-    for column, method in enumerate(store.methods):
+    for column, method in enumerate(methods):
         if method.is_assumed or not method.has_trials():
             continue
+        fresh = np.arange(len(methods)) == column
         samples = {
-            (point, start): chunk
+            (point, chunk.start): chunk
             for point in points
-            for start, chunk in _samples(store, column, point)
+            for chunk in _samples(database, method, fresh, point, trials)
         }
         for again in list(run(iter(samples.values()))):
             sample = samples[again.snr_db, again.start]
@@ -57,24 +61,26 @@ def replay(
                 raise method.refusal(_cause(method, f"trial {trial} at {again.snr_db:g} dB"))
 
 
-def _samples(store: Store, column: int, snr_db: float) -> Iterator[tuple[int, Chunk]]:
-    """Make a chunk for each sampled call, with the stored outcomes in the method's column."""
-    method, width = store.methods[column], len(store.methods)
+def _samples(
+    database: Database, method: StoredMethod, fresh: Flags, snr_db: float, trials: int
+) -> Iterator[Chunk]:
+    """Make a chunk for each sampled call, with the stored outcomes in the column that is fresh."""
     size = batch_size(method.method)
-    for start in sorted({trial - trial % size for trial in _sampled_trials(store, method, snr_db)}):
-        count = min(size, store.trials - start)
-        stored, missing = store.load_method(method, snr_db, start, count)
+    sampled = _sampled_trials(database, method, snr_db, trials)
+    for start in sorted({trial - trial % size for trial in sampled}):
+        count = min(size, trials - start)
+        stored, missing = method.load(snr_db, start, count, trials)
         if not missing.all():
-            outcomes = np.zeros((count, width), TRIAL)
-            outcomes[~missing, column] = stored[~missing]  # the others count as unproven
-            yield start, Chunk(snr_db, start, outcomes, np.arange(width) == column)
+            outcomes = np.zeros((count, len(fresh)), TRIAL)
+            outcomes[~missing, fresh.argmax()] = stored[~missing]  # the others count as unproven
+            yield Chunk(snr_db, start, outcomes, fresh)
 
 
-def _sampled_trials(store: Store, method: StoredMethod, snr_db: float) -> Iterator[int]:
-    size, point = batch_size(method.method), (snr_db, method.id, store.trials)
-    ((last, seconds),) = store.database.rows(
-        f"SELECT max(trial), sum(seconds) {_OF_THE_POINT}", *point
-    )
+def _sampled_trials(
+    database: Database, method: StoredMethod, snr_db: float, trials: int
+) -> Iterator[int]:
+    size, point = batch_size(method.method), (snr_db, method.id, trials)
+    ((last, seconds),) = database.rows(f"SELECT max(trial), sum(seconds) {_OF_THE_POINT}", *point)
     if last is None:
         return
     most = max(_MOST_TRIALS // size, _FEWEST_CALLS)
@@ -84,9 +90,8 @@ def _sampled_trials(store: Store, method: StoredMethod, snr_db: float) -> Iterat
             f"SELECT min(seconds), trial {_OF_THE_POINT} AND {condition} GROUP BY trial / ? LIMIT ?"
         )
         budget = max(_SHARE_OF_TIME * seconds, _LEAST_SECONDS)
-        for rank, (cost, trial) in enumerate(
-            sorted(store.database.rows(query, *point, size, most))
-        ):
+        cheapest_first = sorted(database.rows(query, *point, size, most))
+        for rank, (cost, trial) in enumerate(cheapest_first):
             budget -= cost * size
             if budget >= 0 or rank < _FEWEST_CALLS:
                 yield trial

@@ -1,10 +1,10 @@
 """A store's tables, and the check that its settings are those of a scenario."""
 
 import json
-from dataclasses import replace
 
-from ...errors import InputError, warn
+from ...errors import InputError
 from ..draws.scenario import Scenario
+from . import legacy
 from .database import Database
 
 APPLICATION_ID, VERSION = 0x474F424D, 1  # "GOBM"
@@ -21,11 +21,6 @@ _SCHEMA = (
         PRIMARY KEY (snr_db, method, trial)
     ) WITHOUT ROWID""",
 )
-_UNCORRECTED = {
-    "channel_power": "it took the channel function to have unit power",
-    "noise_var": "it took N0 for the variance of real noise, so its SNR is 3.01 dB below the label",
-    "pilot_noise": "the channel function's draws were also the pilots' noise",
-}
 
 
 def stored_scenario(database: Database, scenario: Scenario) -> Scenario:
@@ -41,28 +36,22 @@ def stored_scenario(database: Database, scenario: Scenario) -> Scenario:
                     database.rows(statement)
                 rows = [(name, json.dumps(value)) for name, value in settings.items()]
                 database.write_rows("INSERT INTO settings VALUES (?, ?)", rows)
-    stored = _read_settings(database)
-    if _has_the_channel(scenario, str(stored.get("channel"))):
-        stored["channel"] = settings["channel"]
-    corrections = scenario.corrections()
-    if corrections and stored == {k: v for k, v in settings.items() if k not in corrections}:
-        warn(
-            f"the store {database.path} has trials of 1.1.0 or earlier, whose results are wrong: "
-            f"{', and '.join(_UNCORRECTED[name] for name in corrections)}. They are read as they "
-            "are, and none can be added. For corrected results, run the study with a new store"
-        )
-        return replace(scenario, is_corrected=False)
+    stored = legacy.in_todays_terms(_read_settings(database), scenario)
+    if scenario.channels.function is not None and _have_the_same_draws(stored, settings):
+        stored["channel"] = settings["channel"]  # `StoredChannel` compares the functions
+    if stored == settings:
+        return scenario
+    if old := legacy.uncorrected(scenario, stored, database.path):
+        return old
     changes = [
         f"{name} is {stored.get(name)!r} there and {settings.get(name)!r} here"
         for name in {**settings, **stored}
         if stored.get(name) != settings.get(name)
     ]
-    if changes:
-        raise InputError(
-            f"the store {database.path} was made with different settings: {'; '.join(changes)}. "
-            "Use those settings, or another path"
-        )
-    return scenario
+    raise InputError(
+        f"the store {database.path} was made with different settings: {'; '.join(changes)}. "
+        "Use those settings, or another path"
+    )
 
 
 def _is_empty(database: Database) -> bool:
@@ -79,15 +68,9 @@ def _read_settings(database: Database) -> dict[str, object]:
             f"{database.path} has store format {version}, and this release reads format "
             f"{VERSION}; upgrade gobmd_cplex"
         )
-    stored = {name: json.loads(text) for name, text in database.rows("SELECT * FROM settings")}
-    return {"snr_per": "antenna", "pilots": None} | stored  # 1.0.0 had neither choice
+    return {name: json.loads(text) for name, text in database.rows("SELECT * FROM settings")}
 
 
-def _has_the_channel(scenario: Scenario, stored: str) -> bool:
-    """Compare the channels.
-
-    Of a function only the first draws count; `StoredChannel` does the rest.
-    """
-    if scenario.channels.function is None:
-        return stored in scenario.channels.names()
-    return stored.rpartition(", ")[2] == next(scenario.channels.names()).rpartition(", ")[2]
+def _have_the_same_draws(*settings: dict[str, object]) -> bool:
+    """Compare the digests of the first draws, with which a channel function's name ends."""
+    return len({str(each.get("channel")).rpartition(", ")[2] for each in settings}) == 1

@@ -10,16 +10,17 @@ import numpy as np
 
 from ...detectors.protocol import STATUSES
 from ...errors import InputError, warn
-from ...problem.arrays import Array, Flags
+from ...problem.arrays import Array
 from ..draws.scenario import Scenario
 from ..methods import CHANNEL, StudyMethod, cut_batch_size
-from ..run.chunks import TRIAL, Chunk
+from ..run.chunks import Chunk
 from .database import SHORT_WAIT, Database, LockedError
+from .legacy import UncorrectedScenario
 from .recognition import StoredChannel, StoredFunction, StoredMethod
+from .replay import Runner, replay
 from .schema import stored_scenario
 
 _COMMIT_SECONDS = 0.5  # each commit waits for the disk
-_CODES = {status: code for code, status in enumerate(STATUSES.tolist())}
 
 
 @contextlib.contextmanager
@@ -42,7 +43,7 @@ def open_store(
 class Store:
     """A store keeps the outcomes of some methods, for a study with so many trials at each point.
 
-    Nothing is written until `accept` is called, which follows the replay of stored trials.
+    No trial is read or written until `recognise` has passed.
     """
 
     def __init__(
@@ -57,64 +58,48 @@ class Store:
         self.methods = [StoredMethod(database, k, m, k in assumed) for k, m in methods.items()]
         self._functions: list[StoredFunction] = [*self.methods]
         if scenario.channels.function is not None:
-            channel = StoredChannel(database, scenario.channels.function, CHANNEL in assumed)
-            channel.description = next(scenario.channels.names())
+            channel = StoredChannel(database, scenario.channels, CHANNEL in assumed)
             self._functions.insert(0, channel)
         self.scenario = stored_scenario(database, scenario)
-        for function in self._functions:
-            function.check()
-        self._is_accepted = self._is_logging = False
+        self._is_uncorrected = isinstance(self.scenario, UncorrectedScenario)
+        self._is_recognised = self._is_logging = False
         self._unwritten: list[Chunk] = []
         self._next_commit = 0.0
 
     @property
     def _takes_trials(self) -> bool:
-        return self.database.is_writable and self.scenario.is_corrected
+        return self.database.is_writable and not self._is_uncorrected
 
-    def accept(self) -> None:
-        """Record this run's functions as the source of the stored trials."""
+    def recognise(self, points: list[float], run: Runner) -> None:
+        """Refuse stored trials of other functions, and then record these as the trials' source.
+
+        There are two checks, since each finds changes that the other misses. A fingerprint shows a
+        changed weight that alters few trials. A replay shows a changed file or library.
+        """
+        for function in self._functions:
+            function.compare_with_stored()
+        replay(self.database, self.methods, points, self.trials, run)
         if self._takes_trials and not all(function.is_recorded for function in self._functions):
             with self.database.transaction():
                 for function in self._functions:
-                    function.claim()
-        self._is_accepted = self._takes_trials
+                    function.record_as_source()
+        self._is_recognised = self._takes_trials
 
     def load(self, snr_db: float, start: int, count: int) -> Chunk:
         """Load up to `count` trials, for as long as the same methods are missing."""
-        columns = [self.load_method(method, snr_db, start, count) for method in self.methods]
-        outcomes, missing = (np.column_stack(part) for part in zip(*columns, strict=True))
+        columns = [method.load(snr_db, start, count, self.trials) for method in self.methods]
+        outcomes = np.column_stack([stored for stored, _ in columns])
+        missing = np.column_stack([flags for _, flags in columns])
+        for method, flags in zip(self.methods, missing.T, strict=True):
+            if self._is_recognised and not flags.all():
+                method.refuse_if_replaced()
         count = int((missing != missing[0]).any(axis=1).argmax()) or count
         return Chunk(snr_db, start, outcomes[:count], missing[0])
-
-    def load_method(
-        self, method: StoredMethod, snr_db: float, start: int, count: int
-    ) -> tuple[Array, Flags]:
-        """Return the outcomes of one method, and which of them are missing.
-
-        A batch counts as missing unless it is stored at just the length that this study gives it.
-        """
-        size = cut_batch_size(method.method)
-        first, last = start - start % size, start + count + -(start + count) % size
-        rows = self.database.rows(
-            "SELECT trial, status, bit_errors, log_objective, seconds, nodes, cuts "
-            "FROM outcomes WHERE snr_db = ? AND method = ? AND trial >= ? AND trial < ?",
-            *(snr_db, method.id, first, last),
-        )
-        outcomes, is_stored = np.zeros(last - first, TRIAL), np.zeros(last - first, bool)
-        if rows:
-            if self._is_accepted:
-                method.confirm()
-            at = [row[0] - first for row in rows]
-            outcomes[at], is_stored[at] = [(_CODES[row[1]], *row[2:]) for row in rows], True
-        is_as_wanted = is_stored == (np.arange(first, last) < self.trials)
-        missing = ~is_as_wanted.reshape(-1, size).all(axis=1).repeat(size)
-        wanted = slice(start - first, start - first + count)
-        return outcomes[wanted], missing[wanted]
 
     def prepare_to_save(self) -> None:
         """Refuse before a trial is run if its outcome could not be kept."""
         if not self._takes_trials:
-            why = "is read-only" if self.scenario.is_corrected else "holds uncorrected trials"
+            why = "holds uncorrected trials" if self._is_uncorrected else "is read-only"
             raise InputError(
                 f"the store {self.database.path} lacks some of these trials, and none can be "
                 f"added because it {why}. Ask for the trials that it has, or use another path"
@@ -132,7 +117,7 @@ class Store:
             self._next_commit = time.monotonic() + _COMMIT_SECONDS
 
     def finish(self) -> None:
-        if not self._is_accepted:
+        if not self._is_recognised:
             return
         changes = [function.new_changes() for function in self._functions]
         try:
@@ -141,7 +126,7 @@ class Store:
             if any(changes):
                 with self.database.transaction():
                     for function, paths in zip(self._functions, changes, strict=True):
-                        function.confirm()
+                        function.refuse_if_replaced()
                         function.record_changes(paths)
         except LockedError:
             if trials := sum(len(chunk.outcomes) for chunk in self._unwritten):
@@ -150,7 +135,7 @@ class Store:
     def _commit(self, wait: float | None) -> None:
         with self.database.transaction(wait):
             for function in self._functions:
-                function.confirm()
+                function.refuse_if_replaced()
             for chunk in self._unwritten:
                 for column in np.flatnonzero(chunk.fresh).tolist():
                     self._insert(self.methods[column], chunk, chunk.outcomes[:, column])

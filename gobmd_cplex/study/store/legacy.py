@@ -1,0 +1,76 @@
+"""All that only the stores of 1.0.0 and 1.1.0 need."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from ...errors import warn
+from ...problem.arrays import Array
+from ..draws.datasets import name_of
+from ..draws.scenario import Scenario
+
+# Those releases lacked these settings. Each text says what they did instead.
+_FAULTS = {
+    "channel_power": "it took the channel function to have unit power",
+    "noise_var": "it took N0 for the variance of real noise, so its SNR is 3.01 dB below the label",
+    "pilot_noise": "the channel function's draws were also the pilots' noise",
+}
+
+
+class UncorrectedScenario(Scenario):
+    """This draws the trials with the faults of 1.1.0, so that its stores can be read."""
+
+    @property
+    def _channel_power(self) -> float:
+        return 1.0
+
+    @property
+    def _n0_per_variance(self) -> int:
+        return 1
+
+    def _is_moved(self, stream: int) -> bool:
+        return False
+
+    def _has_spawned_ours(self, children: range) -> bool:
+        return False
+
+
+def in_todays_terms(stored: Mapping[str, object], scenario: Scenario) -> dict[str, object]:
+    """Return the settings of a store as this release would have written them."""
+    settings = {"snr_per": "antenna", "pilots": None, **stored}  # 1.0.0 had neither choice
+    dataset = scenario.channels.dataset
+    if dataset is not None and str(settings.get("channel")) in _names_of(dataset):
+        settings["channel"] = name_of(dataset)
+    return settings
+
+
+def _names_of(dataset: Array) -> Iterator[str]:
+    """List a dataset's name, and then those that 1.0.0 may have given it.
+
+    That release first divided by the peak, whose last bit depends on the processor.
+    """
+    yield name_of(dataset)
+    peak = np.abs(dataset).max()
+    for steps in (0, 1, -1, 2, -2):
+        yield name_of(dataset / (peak + steps * np.spacing(peak)))
+
+
+def uncorrected(scenario: Scenario, stored: Mapping[str, object], path: object) -> Scenario | None:
+    """Return the scenario with the faults of 1.1.0 if they are all that the store differs in."""
+    old = UncorrectedScenario(**vars(scenario))
+    if stored != old.settings():
+        return None
+    faults = [_FAULTS[name] for name in scenario.settings() if name not in stored]
+    warn(
+        f"the store {path} has trials of 1.1.0 or earlier, whose results are wrong: "
+        f"{', and '.join(faults)}. They are read as they "
+        "are, and none can be added. For corrected results, run the study with a new store"
+    )
+    return old
+
+
+def warn_of_missing_fingerprint(path: object, label: str) -> None:
+    warn(
+        f"the store {path} does not record what {label!r} held. If a sample of its trials comes "
+        "out the same, they are all taken to come from the function as it is now"
+    )
