@@ -61,6 +61,8 @@ def assert_rule(case, constraints, allows, **options):
         ("integer_variable", 1178),  # they kept a vector from the callback
         ("largest_or_smallest", 141),  # its presolve found no vector
         ("continuous_squares", 113),  # its barrier method never ended
+        ("absolute", 1655),  # its scaling made the constraints infeasible
+        ("linear", 2063),  # and here the MILP
     ],
 )
 def test_draws_that_cplex_fails_with_its_defaults(name, seed):

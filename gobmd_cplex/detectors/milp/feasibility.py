@@ -5,7 +5,7 @@ from ...problem.arrays import Floats
 from ...problem.real import Problem
 from ..protocol import Budget
 from .cplex.callback import Callback
-from .cplex.parameters import EXACT, FOR_CONSTRAINTS, WITHOUT_REDUCTIONS
+from .cplex.parameters import EXACT, FOR_CONSTRAINTS, INFEASIBLE, SECOND_SOLVE, WITHOUT_REDUCTIONS
 from .cplex.runtime import open_model, read_columns
 from .cplex.solver_thread import run_within
 from .model import Setup, add_symbols
@@ -14,7 +14,6 @@ from .side_constraints.kinds import undecidable
 from .side_constraints.writing import add_constraints
 
 _GRACE_SECONDS = 0.5  # past a tiny time limit, since without a vector there is nothing to return
-_INFEASIBLE = (103, 119)  # CPLEX's statuses for "infeasible" and "infeasible or unbounded"
 
 
 def feasible_vector(
@@ -39,7 +38,10 @@ def feasible_vector(
         seconds = max(budget.seconds_left(), _GRACE_SECONDS)
         run_within(model.cplex, options, parameters, seconds, callback)
         solution = model.cplex.solution
-        if solution.get_status() in _INFEASIBLE:
+        if solution.get_status() in INFEASIBLE and not side_constraints.is_plain:
+            seconds = max(budget.seconds_left(), _GRACE_SECONDS)
+            run_within(model.cplex, options, {**parameters, **SECOND_SOLVE}, seconds, callback)
+        if solution.get_status() in INFEASIBLE:
             raise InfeasibleError("no symbol vector satisfies the constraints; loosen them")
         if not solution.is_primal_feasible():
             raise GobmdError(

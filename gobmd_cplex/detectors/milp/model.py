@@ -14,6 +14,8 @@ from .cplex.parameters import (
     EXACT,
     FOR_CONSTRAINTS,
     FOR_STEEP_CUTS,
+    INFEASIBLE,
+    SECOND_SOLVE,
     WITHOUT_REDUCTIONS,
     Parameters,
     keeps_bound_valid,
@@ -210,7 +212,12 @@ class Milp:
         self.state.stop = run_within(
             self.engine, self._options, parameters, budget.seconds_left(), callback
         )
-        solution = self.engine.solution
+        solution, side = self.engine.solution, self._side_constraints
+        if solution.get_status() in INFEASIBLE and side and not side.is_plain:
+            parameters |= SECOND_SOLVE
+            self.state.stop = run_within(
+                self.engine, self._options, parameters, budget.seconds_left(), callback
+            )
         if solution.get_status() not in _ENDS_WITH_BOUND:
             return -math.inf
         self.state.nodes += solution.progress.get_num_nodes_processed()
