@@ -33,7 +33,7 @@ class Instance(NamedTuple):
     position: int  # in the stack
 
 
-def looped(step: Callable[[Instance, Any], bool]) -> Callable[..., tuple[int, bool]]:
+def for_each_problem(step: Callable[[Instance, Any], bool]) -> Callable[..., tuple[int, bool]]:
     """Compile a loop around `step`, which does a slice of work and says whether that was all."""
 
     def loop(
@@ -105,7 +105,7 @@ class ReusedWorkspace(Generic[Memory]):
     """
 
     def __init__(self, make: Callable[[Problem], Memory], problem: Problem) -> None:
-        self._make, self._shape = make, problem.rows.columns.shape[-2:]
+        self._make, self._shape = make, problem.rows.A_T.shape[-2:]
         self._key = self._shape, problem.link, problem.has_costs
         key, memory = _idle.pop(make, (None, None))
         self._memory: Memory = memory if key == self._key else make(problem)

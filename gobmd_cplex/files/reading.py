@@ -48,13 +48,13 @@ class ArrayFile:
     path: Path
     entries: dict[str, Entry]
     batches_last: bool  # the format's usual order
-    _confirm: Callable[[], None] = lambda: None
+    _verify_checksum: Callable[[], None] = lambda: None
     may_be_reversed: bool = False  # plain HDF5 does not say in which order its writer counts axes
 
     def reversed(self) -> "ArrayFile":
         """Reverse the axes of every array, which is how MATLAB sees a plain HDF5 file."""
         entries = {name: entry.reversed() for name, entry in self.entries.items()}
-        return ArrayFile(self.path, entries, True, self._confirm)
+        return ArrayFile(self.path, entries, True, self._verify_checksum)
 
     def with_complex_axis(self, axis: int, names: list[str], optional: str | None) -> "ArrayFile":
         """Make some real variables complex. The optional one may be complex already."""
@@ -78,7 +78,7 @@ class ArrayFile:
         unpack = self.check(name)
         with _reporting_damage(self.path):
             array = unpack()
-            self._confirm()
+            self._verify_checksum()
         return array
 
     def check(self, name: str) -> Callable[[], Array]:
@@ -172,8 +172,8 @@ def _listed(path: Path, stream: BinaryIO, stack: contextlib.ExitStack) -> ArrayF
         variables, is_matlab = list_hdf5(stack.enter_context(h5py.File(stream, "r")))
         return ArrayFile(path, flattened(variables), is_matlab, may_be_reversed=not is_matlab)
     if start[126:128] in (b"IM", b"MI") and 0 not in start[:4]:
-        variables, confirm = list_mat5(stream)
-        return ArrayFile(path, flattened(variables), True, confirm)
+        variables, verify_checksum = list_mat5(stream)
+        return ArrayFile(path, flattened(variables), True, verify_checksum)
     if len(start) > 20 and not start.startswith(b"MATLAB") and start.isascii() and 0 not in start:
         raise InputError(f"{path} is plain text, as save -ascii writes it; {_SAVE_AGAIN}")
     return ArrayFile(path, flattened(_list_mat4(stream, path.stat().st_size)), True)

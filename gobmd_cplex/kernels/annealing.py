@@ -66,7 +66,7 @@ class Annealer:
             self._log_u, self._effort_at_last_gain = self._best.log_u[0], self.effort
         need = min((self._gap(log_bound) / _GAP_SCALE) ** 2, _MOST_SHARE)
         patience = (
-            _PATIENCE * self._effort_at_last_gain + _FREE_SWEEPS * self._problem.rows.columns.size
+            _PATIENCE * self._effort_at_last_gain + _FREE_SWEEPS * self._problem.rows.A_T.size
         )
         need *= min(min(patience, _AMPLE_EFFORT) / (self.effort + 1), 1) ** 2
         share = _LEAST_SHARE + need * min(self._moves / (_ACTIVE_MOVES * self._swept + 1), 1)
@@ -94,7 +94,7 @@ class Annealer:
                     _FIRST_TEMPERATURE, _LAST_TEMPERATURE, self._sweeps
                 )
                 self._sweeps = min(2 * self._sweeps, _MOST_SWEEPS)
-            count = 1 + _ENTRIES_PER_CALL // self._problem.rows.columns.size
+            count = 1 + _ENTRIES_PER_CALL // self._problem.rows.A_T.size
             now, self._temperatures = self._temperatures[:count], self._temperatures[count:]
             # A move is taken if it costs less than its allowance, whose sign picks the direction.
             thresholds = self._rng.laplace(size=(len(now), len(box.lower))) * now[:, np.newaxis]
@@ -112,7 +112,9 @@ def _sweep(
     """Try a Metropolis move for each variable in turn. Returns the effort and the moves."""
     x, current, trial = walk
     log_f, scaled = evaluate(rows, x, current)
-    f, effort, moves = math.exp(log_f), thresholds.size * len(current.margin), 0
+    f = math.exp(log_f)
+    effort = thresholds.size * len(current.margin)
+    moves = 0
     has_cells = False
     for width in rows.width:
         has_cells |= 0 < width < math.inf
@@ -123,7 +125,7 @@ def _sweep(
             move = move if lower[j] <= x[j] + move <= upper[j] else -move
             if lower[j] == upper[j]:
                 continue
-            column, threshold = rows.columns[j], abs(sweep[j])
+            column, threshold = rows.A_T[j], abs(sweep[j])
             if has_costs(rows.costs):
                 threshold += cost_at(rows.costs, j, x[j]) - cost_at(rows.costs, j, x[j] + move)
             if _guess(column, move, current) * f > threshold * scaled:

@@ -19,7 +19,8 @@ _ROUNDING = 2.0**-50  # of a sum's parts: what the user's y = Hx and our own may
 
 def real_form(batch: Batch) -> Problems:
     """Build the real problems of a batch, in row-major order."""
-    link, flat = batch.link, batch if len(batch.shape) == 1 else batch.part(0, len(batch))
+    link = batch.link
+    flat = batch if len(batch.shape) == 1 else batch.part(0, len(batch))
     count, antennas, users = flat.H.shape
     n_rows, n_symbols = link.parts * antennas, link.constellation.parts * users
     by_row, by_symbol = np.empty((4, count, n_rows)), np.empty((3, count, n_symbols))
@@ -28,7 +29,9 @@ def real_form(batch: Batch) -> Problems:
     )
     samples = Samples(by_row[2], by_row[3])
     box = Box(by_symbol[0], by_symbol[1], by_symbol[2], np.empty((count, 1)))
-    adc, symbols, field = link.quantizer, link.constellation, complex if link.is_complex else float
+    adc = link.quantizer
+    symbols = link.constellation
+    field = complex if link.is_complex else float
     H = flat.H if symbols.rotation == 1 else in_double(flat.H) * symbols.rotation
     r = _parts(flat.r, field)
     if adc.outputs is not None:  # from here on, a cell is known by its midpoint
@@ -70,7 +73,7 @@ def _fill(
     began = nanoseconds()
     count, antennas, users, parts = H.shape
     for k in range(count):
-        gain, columns = samples.gain[k], rows.columns[k]
+        gain, columns = samples.gain[k], rows.A_T[k]
         inverse_sigma = math.sqrt(parts) / math.sqrt(noise_var[k, 0, 0])
         for a in range(antennas):
             if noise_var.shape[1] > 1:
@@ -91,10 +94,8 @@ def _fill(
         for j in range(len(columns)):
             symbol_part, user = divmod(j, users)  # an imaginary part meets jH
             for part in range(parts):
-                factor, entries = (
-                    -unit if symbol_part > part else unit,
-                    H[k, :, user, part ^ symbol_part],
-                )
+                factor = -unit if symbol_part > part else unit
+                entries = H[k, :, user, part ^ symbol_part]
                 half, gains = columns[j, part * antennas :], gain[part * antennas :]
                 for a in range(antennas):
                     half[a] = entries[a] * (gains[a] * factor)

@@ -81,7 +81,8 @@ def _run(request: Path) -> dict[str, Any]:
         prior = options.pop("prior", None)
         choices = Choices("H", "r", "x", "noise_var", batch_axes="last", prior=prior)
         problems = problems_in(file, link, choices, "needed" if name == "audit" else "none")
-    batch, given = problems.batch, [] if problems.answers is None else [problems.answers]
+    batch = problems.batch
+    given = [] if problems.answers is None else [problems.answers]
     if prior is not None:
         options["prior"] = problems.prior
     found = _FUNCTIONS[name](

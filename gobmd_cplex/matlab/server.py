@@ -36,7 +36,9 @@ def serve(folder: Path, matlab: psutil.Process) -> None:
         _delete_older(folder, number)
         answer(folder / f"request{number}.mat", folder / f"reply{number}.mat", cancelled)
 
-    current, cancelled, changed = 0, threading.Event(), time.monotonic()
+    current = 0
+    cancelled = threading.Event()
+    changed = time.monotonic()
     worker: threading.Thread | None = None
     while True:
         if worker is not None and worker.is_alive():

@@ -17,7 +17,9 @@ _MAX_AMPLITUDE = 1e140  # in units of σ; sums of squares of this stay finite
 
 def parse_problem(H: object, r: object, noise_var: object, link: Link) -> Batch:
     """Check one problem, and return it as a batch with no axes."""
-    channel, received, noise = numeric("H", H), numeric("r", r), numeric("noise_var", noise_var)
+    channel = numeric("H", H)
+    received = numeric("r", r)
+    noise = numeric("noise_var", noise_var)
     if channel.ndim != 2:
         hint = "; detect_batch takes batches" if channel.ndim > 2 else ""
         raise InputError(f"H must be antennas by users, but its shape is {channel.shape}{hint}")

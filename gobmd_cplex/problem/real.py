@@ -26,7 +26,7 @@ class Rows(NamedTuple):
     With priors, each level of each symbol has a cost, which is added to f.
     """
 
-    columns: Floats  # Aᵀ, K by N, so that kernels run along contiguous memory
+    A_T: Floats  # the transpose of A, K by N, so that kernels run along contiguous memory
     offset: Floats
     width: Floats
     costs: Floats = NO_COSTS  # K by levels
@@ -95,7 +95,7 @@ class Problem:
     def _indexed(self, at: Any) -> tuple[Rows, Samples, Box]:
         rows = self.rows
         return (
-            Rows(rows.columns[at], rows.offset[at], rows.width[at], rows.costs[at]),
+            Rows(rows.A_T[at], rows.offset[at], rows.width[at], rows.costs[at]),
             Samples(*[array[at] for array in self.samples]),
             Box(*[array[at] for array in self.box]),
         )

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..detectors.loop import Instance, looped, run_loop
+from ..detectors.loop import Instance, for_each_problem, run_loop
 from ..detectors.protocol import Answers, Limits
 from ..kernels.jit.compiled import inlined, inner
 from ..kernels.likelihood.objective import Terms, log_value, new_terms
@@ -65,7 +65,7 @@ def _visit(instance: Instance, memory: _Memory) -> bool:
     return False
 
 
-_visit_each = looped(_visit)
+_visit_each = for_each_problem(_visit)
 
 
 @inlined

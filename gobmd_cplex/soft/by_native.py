@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from ..detectors.loop import Instance, ReusedWorkspace, looped, run_loop
+from ..detectors.loop import Instance, ReusedWorkspace, for_each_problem, run_loop
 from ..detectors.native.long_search import (
     LongSearch,
     first_target_loss,
@@ -16,7 +16,7 @@ from ..kernels.algebra.vectors import copy
 from ..kernels.jit.compiled import SLICE, inlined, inner
 from ..kernels.likelihood.objective import log_value
 from ..kernels.quadratic.bound import (
-    fit,
+    fit_quadratic,
     is_closed,
     new_quadratic_bound,
     prepare_enumeration,
@@ -24,7 +24,7 @@ from ..kernels.quadratic.bound import (
 )
 from ..kernels.quadratic.enumeration import leaf_effort, may_lie_below, next_leaf
 from ..kernels.relaxation.bound import relax
-from ..kernels.relaxation.incumbent import restarted
+from ..kernels.relaxation.incumbent import incumbent_in
 from ..kernels.relaxation.workspace import reset
 from ..problem.real import Problem, Problems, Rows
 from .bits import (
@@ -73,7 +73,7 @@ def _search_bits(instance: Instance, memory: _Memory) -> bool:
     rows, k, stack, loop = instance.rows, instance.position, memory.stack, memory.loop
     bits = Bits(stack.x[k], stack.log_best[k], stack.log_most[k], stack.log_least[k])
     search, bound, attempt, _ = memory.long_search
-    tree, log_u = search.state[0], search.best.log_u
+    progress, log_u = search.state[0], search.best.log_u
     if instance.is_new:
         start_loop(loop, bits)
         try_neighbours(loop, bits, rows, search.work.terms)
@@ -84,7 +84,7 @@ def _search_bits(instance: Instance, memory: _Memory) -> bool:
         ):
             return True
         start_problem(rows, bound, memory.target_loss, memory.is_one_bit)
-        tree.open, attempt[0].is_enumerating = 0, False
+        progress.open, attempt[0].is_enumerating = 0, False
     in_box = Instance(
         rows,
         instance.samples,
@@ -97,19 +97,19 @@ def _search_bits(instance: Instance, memory: _Memory) -> bool:
     )
     effort = 0
     while effort < SLICE:
-        if tree.open == 0:
+        if progress.open == 0:
             if not next_box(loop, bits):
                 return True
             push_root(search, loop.box)
             log_u[0] = math.inf
-        effort -= tree.effort + bound.state[0].effort
+        effort -= progress.effort + bound.state[0].effort
         if search_by_both_bounds(in_box, memory.long_search):
             offer(loop, bits, instance.x, log_u[0])
-        effort += tree.effort + bound.state[0].effort
+        effort += progress.effort + bound.state[0].effort
     return False
 
 
-_search_each = looped(_search_bits)
+_search_each = for_each_problem(_search_bits)
 
 
 @inlined
@@ -120,20 +120,22 @@ def _enumerate_once(
 
     If it was not, the vectors that it has found still lower the ceilings of the searches.
     """
-    search, bound, tree = memory.search, memory.bound, memory.bound.tree
+    search, bound, enumeration = memory.search, memory.bound, memory.bound.enumeration
     lower, upper, y = loop.remaining[0], loop.remaining[1], search.root_point
     copy(bits.x, y)
     relax(rows, search.work, lower, upper, y, math.inf, False)
     start_problem(rows, bound, _MOST_LOSS, is_one_bit)
-    best = restarted(search.best, bits.x, highest_ceiling(loop, bits), True)
-    if not (fit(rows, bound, best, lower, upper, y) and prepare_enumeration(rows, bound, best)):
+    best = incumbent_in(search.best, bits.x, highest_ceiling(loop, bits), True)
+    if not (
+        fit_quadratic(rows, bound, best, lower, upper, y) and prepare_enumeration(rows, bound, best)
+    ):
         return is_closed(bound, best)
     budget = min(_EFFORT_PER_BIT_AND_ROW * loop.is_open.size * len(rows.offset), SLICE)
-    state, x, cutoff = tree.state[0], tree.leaves.x, math.exp(best.log_ceiling)
+    state, x, cutoff = enumeration.state[0], enumeration.leaves.x, math.exp(best.log_ceiling)
     state.step_effort = state.leaf_effort = 0
-    while next_leaf(rows, bound.q, tree, bound.y, cutoff, budget):
+    while next_leaf(rows, bound.q, enumeration, bound.y, cutoff, budget):
         ceiling = math.exp(ceiling_for(loop, bits, x))
-        if may_lie_below(rows, bound.parabolas, bound.q, tree, ceiling):
+        if may_lie_below(rows, bound.parabolas, bound.q, enumeration, ceiling):
             offer(loop, bits, x, log_value(rows, x, search.work.terms))
             state.leaf_effort += leaf_effort(rows)
             cutoff = math.exp(highest_ceiling(loop, bits))

@@ -57,4 +57,4 @@ def largest_evidence(problems: Problems) -> Floats:
 def largest_margins(problems: Problems) -> Floats:
     """Bound each |t_i| over all vectors."""
     rows, max_level = problems.rows, problems.link.constellation.max_level
-    return np.asarray(np.abs(rows.offset) + max_level * np.abs(rows.columns).sum(axis=1))
+    return np.asarray(np.abs(rows.offset) + max_level * np.abs(rows.A_T).sum(axis=1))

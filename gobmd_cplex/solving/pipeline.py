@@ -43,10 +43,8 @@ def solve_batch(
     prepare(detector, real_form(batch.part(0, 1)), compile_now=count > 1)
     user_code = {"the constraints": detector.constraints} if detector.constraints else {}
     do_part = functools.partial(_do_part, work, detector)
-    pool, sizer = (
-        Workers(do_part, user_code, count, detector.releases_gil),
-        TaskSizer(batch.problems_per_part),
-    )
+    pool = Workers(do_part, user_code, count, detector.releases_gil)
+    sizer = TaskSizer(batch.problems_per_part)
 
     def next_part() -> _Part | None:
         nonlocal issued
@@ -71,7 +69,7 @@ def solve_batch(
 
 
 def prepare(detector: Detector, sample: Problems, compile_now: bool) -> None:
-    """Refuse what the method cannot do. Before sharing, compile once for all the workers."""
+    """Refuse what the method cannot do. Before sharing, compile here, which gives one notice."""
     detector.check(sample)
     if compile_now:
         solve_and_check(DETECTORS[detector.name], tiny_problem().stacked(), Limits())

@@ -241,10 +241,8 @@ def _pairs_at(
     link = Link.parse(modulation, unit_energy, quantizer)
     _check_scope(link, users, points, others)
     symbols, adc = link.constellation, link.quantizer
-    power, reference = (
-        users * symbols.energy,
-        signal_power(checked_snr_per(snr_per), users, symbols),
-    )
+    power = users * symbols.energy
+    reference = signal_power(checked_snr_per(snr_per), users, symbols)
     deviation = math.sqrt(power / 2)  # of one part of Hx
     cells = 2**bits if bits else len(adc.thresholds) + 1
     with progress_bar(len(points) * cells, " cells", progress) as bar:

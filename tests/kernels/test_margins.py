@@ -22,8 +22,8 @@ def test_errors_do_not_pile_up_along_a_walk(n, k):
         chosen = rng.choice(k, rng.integers(min(k, 7)), replace=False)
         y[chosen] = np.clip(4 * rng.normal(size=len(chosen)), -3, 3)
         moved(rows, anchor, np.full(k, -3.0), np.full(k, 3.0), y, margin)
-        parts = (np.abs(y) + 2 * np.abs(anchor.point)) @ np.abs(rows.columns) + np.abs(rows.offset)
-        exact = rows.offset + y.astype(np.longdouble) @ rows.columns
+        parts = (np.abs(y) + 2 * np.abs(anchor.point)) @ np.abs(rows.A_T) + np.abs(rows.offset)
+        exact = rows.offset + y.astype(np.longdouble) @ rows.A_T
         assert (np.abs(margin - exact) <= 1e-15 * parts).all()
         anchored += (anchor.point == y).all()
     assert 1 < anchored < 2000  # both ways were taken

@@ -1,5 +1,6 @@
 """Each inequality of the quadratic bound, on every vector of seeded small problems."""
 
+import functools
 import itertools
 import math
 
@@ -18,9 +19,15 @@ from gobmd_cplex.kernels.relaxation.incumbent import new_incumbent
 from gobmd_cplex.problem.real import Rows
 
 
+@functools.cache
+def from_python(step):
+    """Only compiled code can call the steps of the bound."""
+    return numba.njit(lambda *arguments: step(*arguments))
+
+
 def parabolas_of(rows):
-    curves = parabolas.new_parabolas(*rows.columns.shape[::-1])
-    parabolas.set_centres(rows, curves.at_centre)
+    curves = parabolas.new_parabolas(*rows.A_T.shape[::-1])
+    from_python(parabolas.set_centres)(rows, curves.at_centre)
     return curves
 
 
@@ -38,8 +45,10 @@ def test_each_parabola_stays_below_its_term(width):
     for reach in (0.01, 0.7, 4.0, 50.0):
         rows = Rows(np.full((1, len(margins)), reach), margins, np.full(len(margins), width * 1.0))
         curves, q = parabolas_of(rows), parabolas.new_quadratic(1, 2)
-        assert parabolas.expand_at(rows, curves, q, -np.ones(1), np.ones(1), np.zeros(1))
-        parabolas.fit_parabolas(rows, curves, q, False)
+        assert from_python(parabolas.expand_at)(
+            rows, curves, q, -np.ones(1), np.ones(1), np.zeros(1)
+        )
+        from_python(parabolas.fit_parabolas)(rows, curves, q, False)
         for t, c in zip(margins, curves.curvature, strict=True):
             with mp.workdps(60):
                 value, slope = term(t, width), mp.diff(lambda s: term(s, width), t, h=1e-20)
@@ -80,22 +89,22 @@ def test_every_step_holds_for_all_vectors_below_u():
             parabolas.new_quadratic(size, 8),
             shifts.new_shifts(size),
         )
-        assert parabolas.expand_at(rows, curves, q, lower, upper, y)
+        assert from_python(parabolas.expand_at)(rows, curves, q, lower, upper, y)
         (count, f_y), levels, f = q.scalars.item(), levels[f <= U], f[f <= U]
-        d, margins = (levels - y)[:, q.variables[:count]], rows.offset + levels @ rows.columns
+        d, margins = (levels - y)[:, q.variables[:count]], rows.offset + levels @ rows.A_T
         for temperature in (0, 0, 1, 0.1):
             assert (curves.least <= margins + 1e-12).all()
             assert (margins <= curves.most + 1e-12).all()
-            parabolas.fit_parabolas(rows, curves, q, False)
+            from_python(parabolas.fit_parabolas)(rows, curves, q, False)
             below = f_y + d @ q.gradient[:count] + 0.5 * np.sum(d @ q.Q[:count, :count] * d, axis=1)
             assert (below <= f).all()
-            shift_search.set_box_shifts(q, shift)
+            from_python(shift_search.set_box_shifts)(q, shift)
             if temperature:
-                shift_search.optimise_shifts(q, shift, temperature / count, 6)
-            bound = shifts.lower_bound(q, shift, problem.n_rows)
+                from_python(shift_search.optimise_shifts)(q, shift, temperature / count, 6)
+            bound = from_python(shifts.lower_bound)(q, shift, problem.n_rows)
             assert -math.inf < bound <= below.min()
-            reduction.narrow_intervals(rows, curves, q, shift, U - bound)
-        assert reduction.cut_levels(q, shift, U - bound, lower, upper)
+            from_python(reduction.narrow_intervals)(rows, curves, q, shift, U - bound)
+        assert from_python(reduction.cut_levels)(q, shift, U - bound, lower, upper)
         assert ((lower <= levels) & (levels <= upper)).all()
         checked += len(f)
     assert checked > 500
@@ -113,24 +122,24 @@ def test_single_precision_errs_only_to_the_safe_side(n_rows, size):
             parabolas.new_quadratic(size, 2),
             shifts.new_shifts(size),
         )
-        parabolas.expand_at(rows, curves, q, -ones, ones, 0 * ones)
-        parabolas.fit_parabolas(rows, curves, q, True)
-        exact = rows.columns * curves.curvature @ rows.columns.T
+        from_python(parabolas.expand_at)(rows, curves, q, -ones, ones, 0 * ones)
+        from_python(parabolas.fit_parabolas)(rows, curves, q, True)
+        exact = rows.A_T * curves.curvature @ rows.A_T.T
         root = np.sqrt(exact.diagonal())
         if scale < 1e25:
             assert np.linalg.eigvalsh((exact - q.Q[:size, :size]) / np.outer(root, root))[0] > 0
         shift.diagonal[:], shift.linear[:] = -0.01 * root**2 - 1e-9, 0
-        bound = shifts.lower_bound(q, shift, n_rows)
+        bound = from_python(shifts.lower_bound)(q, shift, n_rows)
         assert (bound > -math.inf) == (scale < 1e25)  # an overflow gives no bound
         if scale < 1e25:
             curves.least[:], curves.most[:] = -np.inf, np.inf
-            reduction.narrow_intervals(rows, curves, q, shift, 3.0)
-            v = np.linalg.solve(np.triu(shift.R[:size, :size]).T, rows.columns)
+            from_python(reduction.narrow_intervals)(rows, curves, q, shift, 3.0)
+            v = np.linalg.solve(np.triu(shift.R[:size, :size]).T, rows.A_T)
             # The exact ellipsoid's furthest points. The allowance covers those near the box.
             for side, ends in ((1, curves.most), (-1, curves.least)):
                 w = side * math.sqrt(6) * v / np.linalg.norm(v, axis=0) - shift.z[:, None]
                 d = np.linalg.solve(np.triu(shift.R[:size, :size]), w)
-                margins = rows.offset + (rows.columns * d).sum(axis=0)
+                margins = rows.offset + (rows.A_T * d).sum(axis=0)
                 is_inside = (np.abs(d) <= 2).all(axis=0)
                 assert (side * (ends - margins) >= 0)[is_inside].all()
                 assert np.isfinite(ends).all()
@@ -145,13 +154,13 @@ def bound_for(problem):
 @numba.njit
 def fit_and_enumerate(rows, bound, best, lower, upper, y):
     """Work in the smallest slices. Returns the most evaluations in one, or -1 if it declines."""
-    if not steps.fit(rows, bound, best, lower, upper, y):
+    if not steps.fit_quadratic(rows, bound, best, lower, upper, y):
         return -1
     steps.prepare_enumeration(rows, bound, best)
     most = 0
     while not steps.is_closed(bound, best):
         steps.enumerate_further(rows, bound, best, 1000, 1)
-        most = max(most, bound.tree.state[0].evaluations)
+        most = max(most, bound.enumeration.state[0].evaluations)
     return most
 
 
@@ -167,16 +176,18 @@ def test_enumeration_finds_the_least_vector_from_any_u():
 @numba.njit
 def visit_leaves(rows, bound, best, lower, upper, y, vectors, verdicts):
     """List the leaves, and ask of each whether it may lie below a cutoff just above its own f."""
-    steps.fit(rows, bound, best, lower, upper, y)
+    steps.fit_quadratic(rows, bound, best, lower, upper, y)
     steps.prepare_enumeration(rows, bound, best)
-    tree, cutoff, count = bound.tree, math.exp(best.log_u[0]), 0
-    while count < len(vectors) and next_leaf(rows, bound.q, tree, bound.y, cutoff, 10**9):
-        f = math.exp(log_value(rows, tree.leaves.x, bound.parabolas.scratch_terms))
+    enumeration, cutoff, count = bound.enumeration, math.exp(best.log_u[0]), 0
+    while count < len(vectors) and next_leaf(rows, bound.q, enumeration, bound.y, cutoff, 10**9):
+        f = math.exp(log_value(rows, enumeration.leaves.x, bound.parabolas.scratch_terms))
         # The first question often stops at the first block, so the others fall behind.
         for k, level in enumerate((cutoff, f * (1 + 1e-9))):
             if k == 0 or count % 3 == 0:
-                verdicts[count, k] = may_lie_below(rows, bound.parabolas, bound.q, tree, level)
-        vectors[count] = tree.leaves.x
+                verdicts[count, k] = may_lie_below(
+                    rows, bound.parabolas, bound.q, enumeration, level
+                )
+        vectors[count] = enumeration.leaves.x
         count += 1
     return count
 

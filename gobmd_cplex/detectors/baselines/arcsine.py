@@ -11,7 +11,7 @@ from ...kernels.algebra.vectors import dot, nearest_level, scale
 from ...kernels.jit.compiled import inner
 from ...problem.arrays import Floats
 from ...problem.real import Problem
-from ..loop import Instance, looped
+from ..loop import Instance, for_each_problem
 from .approximate import Approximate
 
 
@@ -35,7 +35,7 @@ def _decide(instance: Instance, memory: _Memory) -> bool:
     for i in range(count):  # rows of A carry the signs of r and unit noise, so r is all ones here
         row, signs[i] = normalised[i, : len(x)], 1.0
         for j in range(len(x)):
-            row[j] = deviation * instance.rows.columns[j, i]
+            row[j] = deviation * instance.rows.A_T[j, i]
         scale(row, 1 / math.sqrt(1 + dot(row, row)))
     ridge = 1e-12  # twin antennas without noise make the covariance singular
     while ridge < 1:
@@ -57,4 +57,4 @@ def _decide(instance: Instance, memory: _Memory) -> bool:
     return True
 
 
-ARCSINE_MMSE = Approximate("bmmse", looped(_decide), _new_memory)
+ARCSINE_MMSE = Approximate("bmmse", for_each_problem(_decide), _new_memory)

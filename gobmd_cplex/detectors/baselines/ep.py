@@ -15,7 +15,7 @@ from ...kernels.jit.compiled import SLICE, inlined, inner
 from ...kernels.likelihood.objective import Terms, is_unquantized, new_terms, sum_terms
 from ...problem.arrays import Floats, Integers
 from ...problem.real import Problem, Rows
-from ..loop import Instance, looped
+from ..loop import Instance, for_each_problem
 from .approximate import Approximate
 from .gaussian import Gaussian, new_gaussian, set_posterior, set_variances, take_channel
 
@@ -42,7 +42,9 @@ class _Memory(NamedTuple):
 
 def _new_memory(problem: Problem) -> _Memory:
     sigma, precision, linear, mean, variance, width = np.empty((6, problem.n_rows))
-    model, rounds, terms = new_gaussian(problem), np.zeros(1, np.int64), new_terms(problem.n_rows)
+    model = new_gaussian(problem)
+    rounds = np.zeros(1, np.int64)
+    terms = new_terms(problem.n_rows)
     return _Memory(model, rounds, sigma, precision, linear, mean, variance, width, terms)
 
 
@@ -99,12 +101,10 @@ def _update_posterior(memory: _Memory) -> bool:
 @inner
 def _update_samples(rows: Rows, memory: _Memory) -> None:
     """Update the samples' sites. The derivatives of g give the moments of a Gaussian in a cell."""
-    model, terms, mean, variance = (
-        memory.model,
-        memory.terms,
-        memory.cavity_mean,
-        memory.cavity_variance,
-    )
+    model = memory.model
+    terms = memory.terms
+    mean = memory.cavity_mean
+    variance = memory.cavity_variance
     set_variances(model, True, variance)
     for i in range(len(mean)):
         terms.margin[i] = 0.0
@@ -116,9 +116,7 @@ def _update_samples(rows: Rows, memory: _Memory) -> None:
         ratio = abs(sigma) / math.sqrt(variance[i])
         terms.margin[i] = (rows.offset[i] + mean[i] / sigma) * ratio
         memory.width[i] = max(rows.width[i] * ratio, 1e-300)
-    log_sum, scaled_sum = sum_terms(
-        Rows(rows.columns, rows.offset, memory.width, rows.costs), terms
-    )
+    log_sum, scaled_sum = sum_terms(Rows(rows.A_T, rows.offset, memory.width, rows.costs), terms)
     unscale = math.exp(log_sum) / scaled_sum
     for i in range(len(mean)):
         deviation = math.copysign(math.sqrt(variance[i]), memory.sigma[i])
@@ -157,12 +155,10 @@ def _move_site(
     moments: _Moments,
 ) -> None:
     variance = max(moments.variance, _FLOOR)
-    proposed, shift = (
-        1 / variance - 1 / cavity.variance,
-        moments.mean / variance - cavity.mean / cavity.variance,
-    )
+    proposed = 1 / variance - 1 / cavity.variance
+    shift = moments.mean / variance - cavity.mean / cavity.variance
     if proposed > _FLOOR and math.isfinite(shift):
         precision[k], linear[k] = 0.5 * (precision[k] + proposed), 0.5 * (linear[k] + shift)
 
 
-EP = Approximate("ep", looped(_propagate), _new_memory)
+EP = Approximate("ep", for_each_problem(_propagate), _new_memory)

@@ -12,7 +12,7 @@ from ...kernels.likelihood.objective import Terms, log_value, new_terms, set_mar
 from ...kernels.likelihood.priors import with_prior
 from ...problem.arrays import Floats
 from ...problem.real import Problem, Problems
-from ..loop import Instance, ReusedWorkspace, looped, run_loop
+from ..loop import Instance, ReusedWorkspace, for_each_problem, run_loop
 from ..protocol import Answers, Detector, Limits
 
 _MAX_TERMS = 2**38  # at a few nanoseconds each, the better part of an hour
@@ -56,12 +56,10 @@ def _refuse_too_large(problems: Problems, limits: Limits) -> None:
 
 @inner
 def _enumerate(instance: Instance, memory: _Memory) -> bool:
-    rows, outcome, lower, upper = (
-        instance.rows,
-        instance.outcome,
-        instance.box.lower,
-        instance.box.upper,
-    )
+    rows = instance.rows
+    outcome = instance.outcome
+    lower = instance.box.lower
+    upper = instance.box.upper
     terms, x, direction = memory
     if instance.is_new:
         for j in range(len(x)):
@@ -85,8 +83,8 @@ def _enumerate(instance: Instance, memory: _Memory) -> bool:
                 outcome.log_bound = outcome.log_f
                 return True
         x[j] += direction[j]
-        add_scaled(terms.margin, direction[j], rows.columns[j])
+        add_scaled(terms.margin, direction[j], rows.A_T[j])
     return False
 
 
-_enumerate_each = looped(_enumerate)
+_enumerate_each = for_each_problem(_enumerate)

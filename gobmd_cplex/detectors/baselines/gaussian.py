@@ -44,7 +44,7 @@ def take_channel(instance: Instance, model: Gaussian) -> float:
     for i in range(len(sigma)):
         sigma[i] = 1 / instance.samples.gain[i]
     for j in range(len(model.mean)):
-        column, entries = model.channel[j], instance.rows.columns[j]
+        column, entries = model.channel[j], instance.rows.A_T[j]
         for i in range(len(sigma)):
             column[i] = entries[i] * sigma[i]
         power += dot(column, column) / model.channel.size

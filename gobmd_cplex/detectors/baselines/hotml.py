@@ -13,7 +13,7 @@ from ...kernels.jit.compiled import SLICE, inner
 from ...kernels.likelihood.objective import Terms, evaluate, new_terms
 from ...problem.arrays import Array, Floats, aligned_empty
 from ...problem.real import Problem, Rows
-from ..loop import Instance, looped
+from ..loop import Instance, for_each_problem
 from .approximate import Approximate
 from .gradient import normalise, value_and_gradient
 
@@ -45,17 +45,17 @@ def _homotopy(instance: Instance, memory: _Memory) -> bool:
     x, state, sigma = instance.x, memory.state[0], memory.terms.value
     rows = Rows(memory.columns, instance.rows.offset, instance.rows.width, instance.rows.costs)
     if instance.is_new:
-        normalise(instance.rows.columns, instance.samples.gain, rows.columns, sigma, x)
+        normalise(instance.rows.A_T, instance.samples.gain, rows.A_T, sigma, x)
         for j in range(len(x)):
             memory.extrapolated[j], memory.linearised_at[j] = x[j], 0.0
             for i in range(len(sigma)):
-                rows.columns[j, i] /= sigma[i] + _EXTRA_NOISE
+                rows.A_T[j, i] /= sigma[i] + _EXTRA_NOISE
         state.round, state.penalty, state.lipschitz = 1, _FIRST_PENALTY, _FIRST_LIPSCHITZ
     effort = 0
     while state.round <= _ROUNDS:
         if effort > SLICE:
             return False
-        effort += 3 * _accelerated_descent(rows, memory, state, x) * rows.columns.size
+        effort += 3 * _accelerated_descent(rows, memory, state, x) * rows.A_T.size
         increase = _PENALTY_RATE / math.sqrt(state.round) * (len(x) - dot(x, x))
         state.penalty += increase
         state.round = state.round + 1 if increase >= _LEAST_INCREASE else _ROUNDS + 1
@@ -71,7 +71,7 @@ def _accelerated_descent(rows: Rows, memory: _Memory, state: Any, x: Floats) -> 
     t, steps, moved = 1.0, 0, 1.0
     penalty, lipschitz = state.penalty, state.lipschitz
     while steps < _STEPS and moved >= _LEAST_MOVE**2:
-        f = value_and_gradient(rows, terms, z, rows.columns, gradient)
+        f = value_and_gradient(rows, terms, z, rows.A_T, gradient)
         while True:
             model = f  # F's linear part stands on both sides of the test, and cancels
             for j in range(len(x)):
@@ -90,4 +90,4 @@ def _accelerated_descent(rows: Rows, memory: _Memory, state: Any, x: Floats) -> 
     return steps
 
 
-HOTML = Approximate("hotml", looped(_homotopy), _new_memory, is_binary=True)
+HOTML = Approximate("hotml", for_each_problem(_homotopy), _new_memory, is_binary=True)

@@ -15,7 +15,7 @@ from ...kernels.algebra.vectors import nearest_level
 from ...kernels.jit.compiled import inner
 from ...problem.arrays import Floats
 from ...problem.real import Problem, Problems
-from ..loop import Instance, ReusedWorkspace, looped, run_loop
+from ..loop import Instance, ReusedWorkspace, for_each_problem, run_loop
 from ..protocol import Answers, Detector, Limits
 from .approximate import Approximate
 from .arcsine import ARCSINE_MMSE
@@ -36,10 +36,8 @@ class _Memory(NamedTuple):
 
 def _new_memory(problem: Problem) -> _Memory:
     adc, symbols = problem.link.quantizer, problem.link.constellation
-    energy, only_signs = (
-        float(np.mean(symbols.levels**2)),
-        problem.link.is_sign and symbols.max_level == 1,
-    )
+    energy = float(np.mean(symbols.levels**2))
+    only_signs = problem.link.is_sign and symbols.max_level == 1
     gain, distortion = np.ones((2, problem.n_rows))
     thresholds = np.array(adc.thresholds, float)
     return _Memory(
@@ -71,10 +69,8 @@ def _decompose(instance: Instance, memory: _Memory) -> float:
             slope += (outputs[k + 1] - outputs[k]) * math.exp(-0.5 * edge * edge)
         slope /= math.sqrt(2 * math.pi)
         model.weighted_samples[i] -= mean
-        memory.gain[i], memory.distortion[i] = (
-            slope / deviation,
-            max(square - mean**2 - slope**2, 0.0),
-        )
+        memory.gain[i] = slope / deviation
+        memory.distortion[i] = max(square - mean**2 - slope**2, 0.0)
         weighted, total = weighted + power * memory.gain[i], total + power
     return max(weighted / total, 1e-300)
 
@@ -130,10 +126,8 @@ def _mmse(instance: Instance, memory: _Memory) -> bool:
     for i in range(len(model.weighted_samples)):
         gain = memory.gain[i]
         noise = (gain / instance.samples.gain[i]) ** 2 + memory.distortion[i] + 1e-300
-        model.weight[i], model.weighted_samples[i] = (
-            gain * gain / noise,
-            gain * model.weighted_samples[i] / noise,
-        )
+        model.weight[i] = gain * gain / noise
+        model.weighted_samples[i] = gain * model.weighted_samples[i] / noise
     prior = 1 / memory.energy
     while prior < math.inf:  # at very high SNR, rounding can outweigh the prior of twin users
         for j in range(len(x)):
@@ -156,5 +150,5 @@ class BussgangMmse(_Linear):
         return form.solve(problems, limits)
 
 
-_each_by_zero_forcing = looped(_zero_forcing)
-_INDEPENDENT_MMSE = Approximate("bmmse", looped(_mmse), _new_memory)
+_each_by_zero_forcing = for_each_problem(_zero_forcing)
+_INDEPENDENT_MMSE = Approximate("bmmse", for_each_problem(_mmse), _new_memory)

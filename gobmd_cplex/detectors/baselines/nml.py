@@ -10,7 +10,7 @@ from ...kernels.jit.compiled import inlined, inner
 from ...kernels.likelihood.objective import Terms, evaluate, new_terms
 from ...problem.arrays import Floats, Integers
 from ...problem.real import Problem, Rows
-from ..loop import Instance, looped
+from ..loop import Instance, for_each_problem
 from .approximate import Approximate
 from .gradient import normalise, set_mean_square, value_and_gradient
 
@@ -45,11 +45,9 @@ def _first_stage(instance: Instance, memory: _Memory) -> bool:
     """Take projected gradient steps on the ball ‖u‖² <= K/2, and leave u in the units of x."""
     signed, columns, terms = memory.signed, memory.columns, memory.terms
     u, proposal = memory.u, memory.proposal
-    rows, sigma = (
-        Rows(columns, instance.rows.offset, instance.rows.width, instance.rows.costs),
-        terms.value,
-    )
-    normalise(instance.rows.columns, instance.samples.gain, signed, sigma, u)
+    rows = Rows(columns, instance.rows.offset, instance.rows.width, instance.rows.costs)
+    sigma = terms.value
+    normalise(instance.rows.A_T, instance.samples.gain, signed, sigma, u)
     set_mean_square(u, 0.5)
     for j in range(len(u)):
         for i in range(len(sigma)):
@@ -126,5 +124,7 @@ def _sign(symbol: int, part: int) -> float:
     return 1.0 - 2 * (symbol >> part & 1)
 
 
-NML = Approximate("nml", looped(_first_stage), _new_memory, is_binary=True)
-TWO_STAGE_NML = Approximate("two-stage-nml", looped(_both_stages), _new_memory, is_binary=True)
+NML = Approximate("nml", for_each_problem(_first_stage), _new_memory, is_binary=True)
+TWO_STAGE_NML = Approximate(
+    "two-stage-nml", for_each_problem(_both_stages), _new_memory, is_binary=True
+)

@@ -75,7 +75,7 @@ class Tangents:
     @property
     def may_be_steep(self) -> bool:
         """Tell whether one symbol can change a term by many times U, as from about 30 dB."""
-        return bool(np.abs(self.problem.rows.columns).max() * self._growth > _STEEP_SLOPE)
+        return bool(np.abs(self.problem.rows.A_T).max() * self._growth > _STEEP_SLOPE)
 
     def to_u(self, x: Floats) -> Floats:
         return (x + self.problem.link.constellation.max_level) / 2
@@ -92,7 +92,7 @@ class Tangents:
     def _cuts_at(self, x: Floats) -> Cuts:
         x = np.clip(x, self.problem.box.lower, self.problem.box.upper)  # fixed columns are left out
         rows, u = self.problem.rows, self.to_u(x)
-        margin = rows.offset + x @ rows.columns
+        margin = rows.offset + x @ rows.A_T
         # Where g_i passes 2U, the tangent at 2U still cuts x off, with modest coefficients.
         terms = new_terms(len(margin))
         np.clip(margin, *self._margins, out=terms.margin)
@@ -100,7 +100,7 @@ class Tangents:
         # The cap matters only where log f has lost all its digits, and only weakens the cuts.
         in_units = math.exp(min(log_sum - self.log_unit, 100)) / scaled_sum
         height = (terms.value + terms.slope * (margin - terms.margin)) * in_units
-        slopes = rows.columns.T * (2 * in_units * terms.slope)[:, np.newaxis]
+        slopes = rows.A_T.T * (2 * in_units * terms.slope)[:, np.newaxis]
         slopes[:, self.problem.box.lower == self.problem.box.upper] = 0
         if np.abs(slopes).max() > _LARGEST_EXACT:
             height, slopes = self._weakened(height, slopes, u)

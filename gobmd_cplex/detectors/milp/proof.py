@@ -76,7 +76,7 @@ def as_printed(
 
 def zero_forcing(problem: Problem) -> Floats:
     """Return the levels nearest to H⁺r, which for one-bit QPSK is the paper's sgn(H⁺r)."""
-    channel, link = (problem.rows.columns / problem.samples.gain).T, problem.link
+    channel, link = (problem.rows.A_T / problem.samples.gain).T, problem.link
     estimate = np.linalg.lstsq(channel, problem.samples.received, rcond=None)[0]
     peak = np.abs(estimate).max()
     if link.is_one_bit and 0 < peak < np.inf:

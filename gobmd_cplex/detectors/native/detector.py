@@ -1,4 +1,4 @@
-"""The native method as a `Detector`: the sphere decoder without quantization, and else the tree."""
+"""The native method as a `Detector`: branch and bound, or without an ADC the sphere decoder."""
 
 from dataclasses import dataclass, replace
 
@@ -10,7 +10,7 @@ from ...problem.real import Problems
 from ..loop import ReusedWorkspace, run_loop
 from ..protocol import Answers, Detector, Limits
 from .options import Native
-from .resumed import Tree, compile_long_search, finish_with_certificate, with_leaves
+from .resumed import ResumedSearch, compile_long_search, finish_with_certificate, with_leaves
 from .search import new_search, search_each
 from .sphere import decode_each, new_decoder
 
@@ -24,7 +24,7 @@ class NativeDetector(Detector):
 
     def solve(self, problems: Problems, limits: Limits) -> Answers:
         if problems.link.quantizer.thresholds or self.options.certificate or not FIRST_SLICE:
-            return self._by_tree(problems, limits)
+            return self._branch_and_bound(problems, limits)
         answers = Answers.blank(problems)
         with ReusedWorkspace(new_decoder, problems) as decoder:
             run_loop(decode_each, problems, answers, decoder, limits)
@@ -33,25 +33,29 @@ class NativeDetector(Detector):
         for k in np.flatnonzero(is_open).tolist():
             nodes, seconds = int(outcomes["nodes"][k]), float(outcomes["seconds"][k])
             rest = replace(problems[k], seconds=seconds).stacked()
-            (x,), (outcome,), _ = self._by_tree(rest, replace(limits, nodes=limits.nodes - nodes))
+            (x,), (outcome,), _ = self._branch_and_bound(
+                rest, replace(limits, nodes=limits.nodes - nodes)
+            )
             if log_objective(problems[k].rows, x) < outcomes["log_f"][k]:
                 answers.x[k] = x
             outcomes[k] = outcome
             outcomes["nodes"][k] += nodes
         return answers
 
-    def _by_tree(self, problems: Problems, limits: Limits) -> Answers:
+    def _branch_and_bound(self, problems: Problems, limits: Limits) -> Answers:
         answers = Answers.blank(problems)
 
         def finish(position: int) -> None:
-            tree = Tree(problems[position], answers, position, search, limits)
-            if tree.is_open and not limits.reached(tree.outcome["nodes"], tree.outcome["seconds"]):
+            resumed = ResumedSearch(problems[position], answers, position, search, limits)
+            if resumed.is_open and not limits.reached(
+                resumed.outcome["nodes"], resumed.outcome["seconds"]
+            ):
                 compile_long_search()
-            with tree.within_limits():
+            with resumed.within_limits():
                 if self.options.certificate:
-                    answers.certificates[position] = finish_with_certificate(tree)
+                    answers.certificates[position] = finish_with_certificate(resumed)
                 else:
-                    tree.finish()
+                    resumed.finish()
 
         with ReusedWorkspace(new_search, problems) as search:
             search.state["first_slice"] = FIRST_SLICE

@@ -13,7 +13,7 @@ from ...kernels.quadratic.bound import (
     QuadraticBound,
     adapt_target,
     enumerate_further,
-    fit,
+    fit_quadratic,
     is_closed,
     log_bound_of,
     needs_refit,
@@ -21,11 +21,11 @@ from ...kernels.quadratic.bound import (
     tighten,
     tightening_effort,
 )
-from ...kernels.relaxation.incumbent import Incumbent, restarted
+from ...kernels.relaxation.incumbent import Incumbent, incumbent_in
 from ...problem.arrays import Array, Floats
 from ...problem.link import Link
 from ...problem.real import Problem
-from ..loop import Instance, looped
+from ..loop import Instance, for_each_problem
 from .search import LOWER, POINT, UPPER, Search, search_by_tangents
 
 # An enumeration gives up after so many times the effort of the bound that it starts from.
@@ -76,27 +76,27 @@ def first_target_loss(link: Link) -> float:
 def search_by_both_bounds(instance: Instance, memory: LongSearch) -> bool:
     """Continue a search for one slice. Returns True once every node is closed."""
     search, bound, attempt = memory.search, memory.bound, memory.attempt[0]
-    best = restarted(search.best, instance.x, instance.box.log_ceiling[0], False)
-    tree, state = search.state[0], bound.state[0]
-    limit = tree.effort + state.effort + SLICE
-    while tree.open > 0 and tree.effort + state.effort <= limit:
+    best = incumbent_in(search.best, instance.x, instance.box.log_ceiling[0], False)
+    progress, state = search.state[0], bound.state[0]
+    limit = progress.effort + state.effort + SLICE
+    while progress.open > 0 and progress.effort + state.effort <= limit:
         if instance.outcome.nodes >= instance.node_limit:
             break
-        if not (tree.wants_quadratic or attempt.is_on_root):
-            tree.largest_gap = state.largest_gap
+        if not (progress.wants_quadratic or attempt.is_on_root):
+            progress.largest_gap = state.largest_gap
             search_by_tangents(instance, search)
             continue
-        node = memory.root if attempt.is_on_root else search.nodes[tree.open - 1]
+        node = memory.root if attempt.is_on_root else search.nodes[progress.open - 1]
         if _bound_or_enumerate(instance, memory, best, node):
-            first = 0 if attempt.is_on_root else tree.open - 1
-            for k in range(first, tree.open):
+            first = 0 if attempt.is_on_root else progress.open - 1
+            for k in range(first, progress.open):
                 search.info[k].log_bound = max(search.info[k].log_bound, log_bound_of(bound, best))
-            tree.open = first if is_closed(bound, best) else tree.open
-            tree.wants_quadratic = attempt.is_on_root = False
-    return bool(tree.open == 0)
+            progress.open = first if is_closed(bound, best) else progress.open
+            progress.wants_quadratic = attempt.is_on_root = False
+    return bool(progress.open == 0)
 
 
-continue_each = looped(search_by_both_bounds)
+continue_each = for_each_problem(search_by_both_bounds)
 
 
 @inlined
@@ -111,7 +111,7 @@ def _bound_or_enumerate(
     state, lower, upper = bound.state[0], node[LOWER], node[UPPER]
     if not attempt.is_enumerating:
         effort_before = state.effort
-        if not fit(rows, bound, best, lower, upper, node[POINT]):
+        if not fit_quadratic(rows, bound, best, lower, upper, node[POINT]):
             return True
         attempt.fit_effort, attempt.effort_after_fit = state.effort - effort_before, state.effort
         # Guessed shifts are often enough, so they get the time that better ones would take.
@@ -150,7 +150,7 @@ def _begin_enumeration(instance: Instance, memory: LongSearch, best: Incumbent, 
 
 @inlined
 def _enumerate(instance: Instance, memory: LongSearch, best: Incumbent) -> None:
-    attempt, outcome, taken = memory.attempt[0], instance.outcome, memory.bound.tree.state[0]
+    attempt, outcome, taken = memory.attempt[0], instance.outcome, memory.bound.enumeration.state[0]
     effort = min(min(attempt.steps_left, attempt.leaves_left) + attempt.least_slice, SLICE)
     nodes_left = instance.node_limit - outcome.nodes
     enumerate_further(instance.rows, memory.bound, best, effort, nodes_left)

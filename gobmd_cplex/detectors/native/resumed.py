@@ -20,14 +20,14 @@ from ..protocol import Answers, Budget, Limits
 from .long_search import LongSearch, continue_each, first_target_loss, new_long_search
 from .search import LOWER, POINT, UPPER, Search, new_search, search_each
 
-TANGENTS_ALONE = 3 * SLICE  # with one bit, a tree that ends within this effort needs nothing more
+TANGENTS_ALONE = 3 * SLICE  # with one bit, a search that ends within this effort needs nothing more
 
 
 class _LimitReachedError(Exception):
     """This ends a search from inside any of its steps."""
 
 
-class Tree:
+class ResumedSearch:
     def __init__(
         self, problem: Problem, answers: Answers, position: int, search: Search, limits: Limits
     ) -> None:
@@ -75,10 +75,8 @@ class Tree:
         start_problem(self.problem.rows, memory.bound, first_target_loss(link), link.is_one_bit)
         # One enumeration from the root, if it succeeds, is cheaper than one for each node.
         memory.root[:] = self.problem.box.lower, self.problem.box.upper, self._search.root_point
-        bound, gap = (
-            memory.bound.state[0],
-            math.exp(self.best.log_cutoff) - math.exp(self.root_log_bound),
-        )
+        bound = memory.bound.state[0]
+        gap = math.exp(self.best.log_cutoff) - math.exp(self.root_log_bound)
         memory.attempt["is_on_root"] = gap < bound["largest_gap"]
         while self.is_open:
             self.check_limits()
@@ -125,23 +123,24 @@ def with_leaves(search: Search, n_symbols: int) -> Search:
     return search._replace(leaves=np.empty((_LEAVES_PER_SLICE + n_symbols, 3, n_symbols)))
 
 
-def finish_with_certificate(tree: Tree) -> Certificate | None:
+def finish_with_certificate(resumed: ResumedSearch) -> Certificate | None:
     """Continue until every node is closed, and collect the boxes after each slice."""
-    annealer, lower, upper, points, entries = Annealer(tree.problem, tree.best), [], [], [], 0
+    annealer = Annealer(resumed.problem, resumed.best)
+    lower, upper, points, entries = [], [], [], 0
     while True:
-        boxes = tree.closed_boxes()
+        boxes = resumed.closed_boxes()
         entries += boxes[:, POINT].size
         if entries <= MAX_ENTRIES:
             lower.append(boxes[:, LOWER].astype(np.int8))
             upper.append(boxes[:, UPPER].astype(np.int8))
             points.append(boxes[:, POINT].copy())
-        if not tree.is_open:
+        if not resumed.is_open:
             break
-        tree.check_limits()
-        annealer.run_share_of(tree.effort, tree.root_log_bound)
-        tree.branch()
+        resumed.check_limits()
+        annealer.run_share_of(resumed.effort, resumed.root_log_bound)
+        resumed.branch()
     if entries > MAX_ENTRIES:
         warn(f"no certificate: it needs over {MAX_ENTRIES} entries")
         return None
     tables = np.concatenate(lower), np.concatenate(upper), np.concatenate(points)
-    return Certificate(tree.best.x.astype(np.int8), *tables)
+    return Certificate(resumed.best.x.astype(np.int8), *tables)

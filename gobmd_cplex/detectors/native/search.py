@@ -18,14 +18,14 @@ from ...kernels.relaxation.bound import (
 from ...kernels.relaxation.incumbent import (
     Incumbent,
     cutoff_of,
+    incumbent_in,
     new_incumbent,
     offer_rounding,
-    restarted,
 )
 from ...kernels.relaxation.workspace import Workspace, new_workspace, reset
 from ...problem.arrays import Array, Floats
 from ...problem.real import Box, Problem
-from ..loop import Instance, looped
+from ..loop import Instance, for_each_problem
 
 # An open node is its box, with the point and the gradient of its parent's tangent.
 LOWER, UPPER, POINT, GRADIENT = range(4)
@@ -73,20 +73,20 @@ def new_search(problem: Problem) -> Search:
 def search_by_tangents(instance: Instance, search: Search) -> bool:
     """Search for one slice. While it records leaves, Python must read them after each."""
     rows, outcome, work, leaves = instance.rows, instance.outcome, search.work, search.leaves
-    tree, state = search.state[0], work.state[0]
-    best = restarted(search.best, instance.x, instance.box.log_ceiling[0], instance.is_new)
+    progress, state = search.state[0], work.state[0]
+    best = incumbent_in(search.best, instance.x, instance.box.log_ceiling[0], instance.is_new)
     if instance.is_new:
         reset(work, rows)
         push_root(search, instance.box)
-    state.effort = tree.leaves = 0
-    allowed = tree.first_slice if instance.is_new else SLICE
-    while tree.open > 0 and state.effort <= allowed and not tree.wants_quadratic:
+    state.effort = progress.leaves = 0
+    allowed = progress.first_slice if instance.is_new else SLICE
+    while progress.open > 0 and state.effort <= allowed and not progress.wants_quadratic:
         is_root = best.log_u[0] == math.inf
         if outcome.nodes >= instance.node_limit and not is_root:
             break
-        if 0 < len(leaves) <= tree.leaves + len(best.x):
+        if 0 < len(leaves) <= progress.leaves + len(best.x):
             break
-        node, info = search.nodes[tree.open - 1], search.info[tree.open - 1]
+        node, info = search.nodes[progress.open - 1], search.info[progress.open - 1]
         if not is_root and not info.had_quadratic:  # such a node has been counted before
             outcome.nodes += 1
         lower, upper, y = node[LOWER], node[UPPER], node[POINT]
@@ -97,39 +97,39 @@ def search_by_tangents(instance: Instance, search: Search) -> bool:
         if is_root or (is_point and log_bound < best.log_u[0]):
             offer_rounding(rows, work.terms, best, lower, upper, y)
         if is_root:
-            tree.root_log_bound = log_bound
+            progress.root_log_bound = log_bound
             copy(y, search.root_point)
         log_cutoff = cutoff_of(best)
         if is_point or log_bound >= log_cutoff:
-            tree.leaves = _record(node, leaves, tree.leaves)
-            tree.open -= 1
+            progress.leaves = _record(node, leaves, progress.leaves)
+            progress.open -= 1
             continue
         if has_costs(rows.costs):
             needed = shortfall(work, log_cutoff)
             cut_costly_levels(
                 rows.costs, work.lines, work.gradient, state.log_f, lower, upper, needed
             )
-        tree.leaves = _fix_by_reduced_cost(work, log_cutoff, node, leaves, tree.leaves)
+        progress.leaves = _fix_by_reduced_cost(work, log_cutoff, node, leaves, progress.leaves)
         copy(work.gradient, node[GRADIENT])
         info.log_f, info.log_bound = state.log_f, max(info.log_bound, log_bound)
         if not info.had_quadratic and quadratic_bound_pays(
-            work, lower, upper, log_cutoff, tree.largest_gap, tree.branch_gain
+            work, lower, upper, log_cutoff, progress.largest_gap, progress.branch_gain
         ):
-            tree.wants_quadratic = info.had_quadratic = True
+            progress.wants_quadratic = info.had_quadratic = True
             break
         info.had_quadratic = False
         j = _branching_variable(work, lower, upper, y)
         if j >= 0:
-            _branch(search, tree.open - 1, j)
-            tree.open += 1
-    tree.effort += state.effort
+            _branch(search, progress.open - 1, j)
+            progress.open += 1
+    progress.effort += state.effort
     outcome.log_bound = cutoff_of(best)
-    for k in range(tree.open):
+    for k in range(progress.open):
         outcome.log_bound = min(outcome.log_bound, search.info[k].log_bound)
-    return bool(tree.open == 0 and len(leaves) == 0)
+    return bool(progress.open == 0 and len(leaves) == 0)
 
 
-search_each = looped(search_by_tangents)
+search_each = for_each_problem(search_by_tangents)
 
 
 @inlined
@@ -141,8 +141,11 @@ def push_root(search: Search, box: Box) -> None:
     copy(box.start, root[POINT])
     copy(search.work.gradient, root[GRADIENT])
     info.log_f, info.log_bound, info.had_quadratic = 0.0, -math.inf, False
-    tree = search.state[0]
-    tree.open, tree.effort, tree.largest_gap, tree.wants_quadratic = 1, 0, -math.inf, False
+    progress = search.state[0]
+    progress.open = 1
+    progress.effort = 0
+    progress.largest_gap = -math.inf
+    progress.wants_quadratic = False
 
 
 @inlined

@@ -24,39 +24,42 @@ from ...kernels.quadratic.parabolas import (
     new_quadratic,
 )
 from ...kernels.quadratic.shifts import Shifts, lower_bound, new_shifts
-from ...kernels.relaxation.incumbent import Incumbent, cutoff_of, new_incumbent, restarted
+from ...kernels.relaxation.incumbent import Incumbent, cutoff_of, incumbent_in, new_incumbent
 from ...problem.arrays import Floats
 from ...problem.real import Problem
-from ..loop import Instance, looped
+from ..loop import Instance, for_each_problem
 
 
 class Decoder(NamedTuple):
     parabolas: Parabolas
     q: Quadratic
     shifts: Shifts
-    tree: Enumeration
+    enumeration: Enumeration
     best: Incumbent
     y: Floats
 
 
 def new_decoder(problem: Problem) -> Decoder:
     n, k, levels = problem.n_rows, problem.n_symbols, len(problem.link.constellation.levels)
-    parabolas, tree = new_parabolas(n, k), new_enumeration(n, k, levels)
+    parabolas, enumeration = new_parabolas(n, k), new_enumeration(n, k, levels)
     return Decoder(
-        parabolas, new_quadratic(k, levels), new_shifts(k), tree, new_incumbent(n, k), np.empty(k)
+        parabolas,
+        new_quadratic(k, levels),
+        new_shifts(k),
+        enumeration,
+        new_incumbent(n, k),
+        np.empty(k),
     )
 
 
 @inner
 def _decode(instance: Instance, decoder: Decoder) -> bool:
-    """Enumerate for one slice at most. A problem that is left without a bound goes to the tree."""
-    rows, outcome, (lower, upper, start, log_ceiling) = (
-        instance.rows,
-        instance.outcome,
-        instance.box,
-    )
-    parabolas, q, shifts, tree, _, y = decoder
-    best = restarted(decoder.best, instance.x, log_ceiling[0], instance.is_new)
+    """Enumerate for one slice at most. A problem that is left without a bound is branched on."""
+    rows = instance.rows
+    outcome = instance.outcome
+    (lower, upper, start, log_ceiling) = instance.box
+    parabolas, q, shifts, enumeration, _, y = decoder
+    best = incumbent_in(decoder.best, instance.x, log_ceiling[0], instance.is_new)
     for j in range(len(y)):
         y[j] = 0.5 * (lower[j] + upper[j])
         best.x[j] = likely_level(rows.costs, j, start[j], lower[j], upper[j])
@@ -73,12 +76,12 @@ def _decode(instance: Instance, decoder: Decoder) -> bool:
     bound = lower_bound(q, shifts, len(rows.offset))
     if bound == -math.inf:
         return True
-    start_enumeration(rows, parabolas, q, shifts, tree, bound)
-    resume_enumeration(rows, parabolas, q, tree, best, y, SLICE, instance.node_limit)
-    outcome.nodes, outcome.log_f = tree.state[0].evaluations, best.log_u[0]
-    if tree.state[0].is_done:
+    start_enumeration(rows, parabolas, q, shifts, enumeration, bound)
+    resume_enumeration(rows, parabolas, q, enumeration, best, y, SLICE, instance.node_limit)
+    outcome.nodes, outcome.log_f = enumeration.state[0].evaluations, best.log_u[0]
+    if enumeration.state[0].is_done:
         outcome.log_bound = cutoff_of(best)
     return True
 
 
-decode_each = looped(_decode)
+decode_each = for_each_problem(_decode)

@@ -76,7 +76,7 @@ class _Variable:
         while self.position < position:
             self.read(min(position - self.position, _CHUNK))
 
-    def confirm(self) -> None:
+    def verify_checksum(self) -> None:
         """Read on to the checksum, which alone shows a changed byte."""
         while self._is_compressed and not self._inflater.eof:
             self._more()
@@ -98,14 +98,19 @@ class _Variable:
 
 def list_mat5(file: BinaryIO) -> tuple[dict[str, Node], Callable[[], None]]:
     """Return the variables, and a check of all the bytes of those that have been unpacked since."""
-    length, variables, budget = file.seek(0, io.SEEK_END), {}, ItemBudget()
+    length = file.seek(0, io.SEEK_END)
+    variables = {}
+    budget = ItemBudget()
     file.seek(126)
-    order, position, unpacked = {b"IM": "<", b"MI": ">"}[file.read(2)], 128, set[_Variable]()
+    order = {b"IM": "<", b"MI": ">"}[file.read(2)]
+    position = 128
+    unpacked = set[_Variable]()
     while position < length:
         file.seek(position)
         kind, size = struct.unpack(f"{order}II", file.read(8))
         is_compressed = kind == _COMPRESSED
-        start, stop = position + 8 if is_compressed else position, position + 8 + size
+        start = position + 8 if is_compressed else position
+        stop = position + 8 + size
         source = _Variable(file, start, stop - start, is_compressed, order)
         name, node, end = _matrix(source, budget, unpacked, depth=0)
         source._rewind()  # and let go of its buffers
@@ -115,11 +120,11 @@ def list_mat5(file: BinaryIO) -> tuple[dict[str, Node], Callable[[], None]]:
         if position > length:
             raise EOFError("its last variable is cut short")
 
-    def confirm() -> None:
+    def verify_checksum() -> None:
         while unpacked:
-            unpacked.pop().confirm()
+            unpacked.pop().verify_checksum()
 
-    return variables, confirm
+    return variables, verify_checksum
 
 
 def _matrix(

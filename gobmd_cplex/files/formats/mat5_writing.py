@@ -17,17 +17,15 @@ from ..atomic import replacing
 
 _HEADER = b"MATLAB 5.0 MAT-file, written by gobmd_cplex".ljust(116) + bytes(8) + b"\x00\x01IM"
 # The format's codes for the types of elements, the classes of arrays, and their flags.
-_INT8, _UINT8, _INT32, _UINT32, _DOUBLE, _MATRIX, _UTF8, _UTF16, _UTF32 = (
-    1,
-    2,
-    5,
-    6,
-    9,
-    14,
-    16,
-    17,
-    18,
-)
+_INT8 = 1
+_UINT8 = 2
+_INT32 = 5
+_UINT32 = 6
+_DOUBLE = 9
+_MATRIX = 14
+_UTF8 = 16
+_UTF16 = 17
+_UTF32 = 18
 _CELLS, _STRUCT, _CHARS, _DOUBLES, _BYTES = 1, 2, 4, 6, 9
 _COMPLEX, _LOGICAL = 0x800, 0x200
 _FIELD_LENGTH = 32

@@ -111,7 +111,8 @@ class _Reader:
     def _data(self, count: int) -> Callable[[], Array]:
         """Pass over the lines up to the next header, which must hold so many real numbers."""
         following = _NEXT_HEADER.search(self._text, self._position)
-        start, self._position = self._position, following.start() if following else len(self._text)
+        start = self._position
+        self._position = following.start() if following else len(self._text)
         # A last number without its line end may have lost digits.
         if count and not self._text[start : self._position].rstrip(b" \t").endswith(b"\n"):
             raise EOFError("its last line is cut short")

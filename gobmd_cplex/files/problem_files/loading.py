@@ -84,10 +84,8 @@ def problems_in(
         symbols = link.constellation if is_complex else link.real().constellation
         symbols.check(x_name, x)
     noise = noise_first(noise, layout, shape, file.batches_last)
-    H, r = (
-        layout.channels_first(H, len(shape)),
-        layout.vectors_first(r, layout.antennas, len(shape)),
-    )
+    H = layout.channels_first(H, len(shape))
+    r = layout.vectors_first(r, layout.antennas, len(shape))
     r = np.broadcast_to(r, (*shape, layout.antennas))
     batch = parse_batch(H, r, noise, link)
     if x is not None:
@@ -170,10 +168,8 @@ def _seems_reversed(file: ArrayFile, h_name: str, r_name: str) -> bool:
     channel, received = file.entries[h_name].shape, file.entries[r_name].shape
     if not file.may_be_reversed or len(channel) < 2:
         return False
-    as_numpy, as_matlab = (
-        Layout(False, channel, received),
-        Layout(True, channel[::-1], received[::-1]),
-    )
+    as_numpy = Layout(False, channel, received)
+    as_matlab = Layout(True, channel[::-1], received[::-1])
     if as_numpy.batch_shape is not None or as_matlab.batch_shape is None:
         return False
     warn(

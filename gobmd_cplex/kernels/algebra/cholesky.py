@@ -56,11 +56,9 @@ def _eliminate(factor: Floats, first: int, matrix: Floats, start: int, stop: int
     for at in range(start, stop, 2 * lanes):
         a = b = c = d = e = f = g = h = zeros(matrix)
         for k in range(first):
-            left, right, shares = (
-                load(matrix[k], at),
-                load(matrix[k], at + lanes),
-                factor[k, first:],
-            )
+            left = load(matrix[k], at)
+            right = load(matrix[k], at + lanes)
+            shares = factor[k, first:]
             a, e = multiply_add(a, shares[0], left), multiply_add(e, shares[0], right)
             b, f = multiply_add(b, shares[1], left), multiply_add(f, shares[1], right)
             c, g = multiply_add(c, shares[2], left), multiply_add(g, shares[2], right)

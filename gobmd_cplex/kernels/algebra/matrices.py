@@ -27,7 +27,10 @@ def set_combination(base: Floats, vectors: Floats, weights: Floats, result: Floa
     at, length = 0, len(result)
     while length >= 4 * DOUBLES and length - at > DOUBLES:
         at = min(at, length - 4 * DOUBLES)  # the last pass overlaps the one before
-        a, b, c, d = load(base, at), load(base, at + 8), load(base, at + 16), load(base, at + 24)
+        a = load(base, at)
+        b = load(base, at + 8)
+        c = load(base, at + 16)
+        d = load(base, at + 24)
         for j in range(len(weights)):
             w, v = weights[j], vectors[j]
             a, b = multiply_add(a, w, load(v, at)), multiply_add(b, w, load(v, at + 8))
@@ -58,8 +61,10 @@ def add_chosen(
     for k in range(0, len(chosen), 4):
         p, q = vectors[chosen[k]], vectors[chosen[min(k + 1, last)]]
         r, s = vectors[chosen[min(k + 2, last)]], vectors[chosen[min(k + 3, last)]]
-        a, b = weights[k], weights[k + 1] if k + 1 <= last else 0.0
-        c, d = weights[k + 2] if k + 2 <= last else 0.0, weights[k + 3] if k + 3 <= last else 0.0
+        a = weights[k]
+        b = weights[k + 1] if k + 1 <= last else 0.0
+        c = weights[k + 2] if k + 2 <= last else 0.0
+        d = weights[k + 3] if k + 3 <= last else 0.0
         for at in range(0, whole, DOUBLES):
             sums = multiply_add(multiply_add(load(result, at), a, load(p, at)), b, load(q, at))
             store(result, at, multiply_add(multiply_add(sums, c, load(r, at)), d, load(s, at)))

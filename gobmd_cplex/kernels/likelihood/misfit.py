@@ -29,7 +29,7 @@ def is_misfit(rows: Rows, terms: Terms, f_bound: float, n_bits: float, widths: F
         for i in range(len(widths)):
             terms.margin[i] *= scale / previous
             widths[i] = rows.width[i] * scale
-        f_a = math.exp(sum_terms(Rows(rows.columns, rows.offset, widths, rows.costs), terms).log_f)
+        f_a = math.exp(sum_terms(Rows(rows.A_T, rows.offset, widths, rows.costs), terms).log_f)
         if is_unquantized(rows):  # there f leaves out the density's constant
             f_a += 0.5 * len(widths) * math.log(factor)
         if f_bound - f_a > threshold:

@@ -38,7 +38,7 @@ def new_terms(n_rows: int) -> Terms:
 @inlined
 def set_margins(rows: Rows, x: Floats, margin: Floats) -> None:
     """Compute the margins t = offset + Ax."""
-    set_combination(rows.offset, rows.columns, x, margin)
+    set_combination(rows.offset, rows.A_T, x, margin)
 
 
 @inner
@@ -136,7 +136,7 @@ def log_value(rows: Rows, x: Floats, terms: Terms) -> float:
 @inlined
 def rows_of(stack: Rows, k: int) -> Rows:
     """Return one problem's rows."""
-    return Rows(stack.columns[k], stack.offset[k], stack.width[k], stack.costs[k])
+    return Rows(stack.A_T[k], stack.offset[k], stack.width[k], stack.costs[k])
 
 
 @kernel
@@ -170,5 +170,5 @@ def rounding_error(rows: Rows, x: Floats, terms: Terms) -> float:
     """Bound how far the rounding of the margins may have moved the sum of these terms at x."""
     sensitivity = absolute_dot(rows.offset, terms.slope)
     for j in range(len(x)):
-        sensitivity += abs(x[j]) * absolute_dot(rows.columns[j], terms.slope)
+        sensitivity += abs(x[j]) * absolute_dot(rows.A_T[j], terms.slope)
     return 2.0**-52 * sensitivity

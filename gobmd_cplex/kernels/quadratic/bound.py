@@ -67,7 +67,7 @@ _STATE = np.dtype(
 
 
 class QuadraticBound(NamedTuple):
-    """This bounds one box at a time: call `fit`, and then `tighten` or enumerate.
+    """This bounds one box at a time: call `fit_quadratic`, and then `tighten` or enumerate.
 
     Where the parabolas keep a share s of g″, f exceeds q by about (U - f(y)) (1/s - 1) nats at the
     vectors that matter. That is the loss, and boxes with much more than the target are declined.
@@ -77,7 +77,7 @@ class QuadraticBound(NamedTuple):
     parabolas: Parabolas
     q: Quadratic
     shifts: Shifts
-    tree: Enumeration
+    enumeration: Enumeration
     y: Floats
 
 
@@ -101,7 +101,7 @@ def start_problem(rows: Rows, bound: QuadraticBound, target_loss: float, is_one_
     state.largest_gap = target_loss if is_one_bit else math.inf  # with one bit, s is about a half
     state.share, state.effort = _FIRST_SHARE, 0
     state.rounds = 2 if is_one_bit else 1  # a cell's curvature hardly depends on its interval
-    is_accurate = single_error(len(rows.offset), len(rows.columns)) < _MOST_SINGLE_ERROR
+    is_accurate = single_error(len(rows.offset), len(rows.A_T)) < _MOST_SINGLE_ERROR
     state.in_single = is_accurate and not is_unquantized(rows)
 
 
@@ -135,7 +135,7 @@ def adapt_target(bound: QuadraticBound, saving: float) -> None:
 
 
 @inner
-def fit(
+def fit_quadratic(
     rows: Rows, bound: QuadraticBound, best: Incumbent, lower: Floats, upper: Floats, y: Floats
 ) -> bool:
     """Make a box the current one, with y near the minimum of f in it.
@@ -216,7 +216,7 @@ def prepare_enumeration(rows: Rows, bound: QuadraticBound, best: Incumbent) -> b
         if not _update_bound(rows, bound, best):  # in a new order, R may fail by a rounding error
             return False
     start_enumeration(
-        rows, bound.parabolas, bound.q, bound.shifts, bound.tree, bound.state[0].bound
+        rows, bound.parabolas, bound.q, bound.shifts, bound.enumeration, bound.state[0].bound
     )
     return True
 
@@ -225,13 +225,13 @@ def prepare_enumeration(rows: Rows, bound: QuadraticBound, best: Incumbent) -> b
 def enumerate_further(
     rows: Rows, bound: QuadraticBound, best: Incumbent, effort: int, most_evaluations: int
 ) -> None:
-    """Continue the enumeration within two limits. `bound.tree.state` counts what this call took."""
-    state, tree = bound.state[0], bound.tree
+    """Continue the enumeration within two limits. Its state counts what this call took."""
+    state, enumeration = bound.state[0], bound.enumeration
     resume_enumeration(
-        rows, bound.parabolas, bound.q, tree, best, bound.y, effort, most_evaluations
+        rows, bound.parabolas, bound.q, enumeration, best, bound.y, effort, most_evaluations
     )
-    state.effort += tree.state[0].step_effort + tree.state[0].leaf_effort
-    if tree.state[0].is_done:
+    state.effort += enumeration.state[0].step_effort + enumeration.state[0].leaf_effort
+    if enumeration.state[0].is_done:
         state.bound = math.inf
 
 

@@ -76,41 +76,50 @@ def new_enumeration(n_rows: int, size: int, most_levels: int) -> Enumeration:
 
 @inner
 def start_enumeration(
-    rows: Rows, parabolas: Parabolas, q: Quadratic, shifts: Shifts, tree: Enumeration, bound: float
+    rows: Rows,
+    parabolas: Parabolas,
+    q: Quadratic,
+    shifts: Shifts,
+    enumeration: Enumeration,
+    bound: float,
 ) -> None:
-    """Go to the root of the tree. `bound` is the `lower_bound` L of these shifts."""
+    """Go to the root. `bound` is the `lower_bound` L of these shifts."""
     count = q.scalars[0].count
     for a in range(count):
         for k in range(a + 1):
-            tree.columns[a, k] = shifts.R[k, a]
+            enumeration.columns[a, k] = shifts.R[k, a]
         least = least_phi(q, shifts, a)
-        for level in range(tree.slopes.shape[1]):
-            tree.slopes[a, level], tree.constants[a, level] = 0.0, math.inf
+        for level in range(enumeration.slopes.shape[1]):
+            enumeration.slopes[a, level], enumeration.constants[a, level] = 0.0, math.inf
             if level < q.levels[a]:
-                s = tree.slopes[a, level] = shifts.R[a, a] * (q.lowest[a] + 2 * level)
-                tree.constants[a, level] = 0.5 * s * s + phi(q, shifts, a, level) - least
-    copy(shifts.z, tree.residuals[count - 1, :count])
+                s = enumeration.slopes[a, level] = shifts.R[a, a] * (q.lowest[a] + 2 * level)
+                enumeration.constants[a, level] = 0.5 * s * s + phi(q, shifts, a, level) - least
+    copy(shifts.z, enumeration.residuals[count - 1, :count])
     fit_short_range(rows, parabolas)
-    tree.state[0].depth, tree.state[0].leaves = count - 1, 0
-    _open_node(tree, count - 1, bound, shifts.z[count - 1], math.inf)
+    enumeration.state[0].depth, enumeration.state[0].leaves = count - 1, 0
+    _open_node(enumeration, count - 1, bound, shifts.z[count - 1], math.inf)
 
 
 @inlined
-def _open_node(tree: Enumeration, a: int, bound: float, residual: float, cutoff: float) -> int:
+def _open_node(
+    enumeration: Enumeration, a: int, bound: float, residual: float, cutoff: float
+) -> int:
     """Bound q for each level of variable a. Returns the bits of those below the cutoff."""
     base, untried = bound + 0.5 * residual * residual, 0
-    for at in range(0, tree.slopes.shape[1], DOUBLES):
-        rises = multiply_add(load(tree.constants[a], at), residual, load(tree.slopes[a], at))
-        store(tree.rises[a], at, rises)
+    for at in range(0, enumeration.slopes.shape[1], DOUBLES):
+        rises = multiply_add(
+            load(enumeration.constants[a], at), residual, load(enumeration.slopes[a], at)
+        )
+        store(enumeration.rises[a], at, rises)
         untried |= flags_below(rises, cutoff - base) << at
-    tree.nodes[a].base, tree.nodes[a].untried = base, untried
+    enumeration.nodes[a].base, enumeration.nodes[a].untried = base, untried
     return untried
 
 
 @inlined
-def _take_best_level(tree: Enumeration, a: int) -> tuple[int, float]:
+def _take_best_level(enumeration: Enumeration, a: int) -> tuple[int, float]:
     """Return the untried level with the least bound, and that bound."""
-    node, rises = tree.nodes[a], tree.rises[a]
+    node, rises = enumeration.nodes[a], enumeration.rises[a]
     level, others = first_flag(node.untried), node.untried & (node.untried - 1)
     while others:
         other, others = first_flag(others), others & (others - 1)
@@ -124,52 +133,60 @@ def resume_enumeration(
     rows: Rows,
     parabolas: Parabolas,
     q: Quadratic,
-    tree: Enumeration,
+    enumeration: Enumeration,
     best: Incumbent,
     y: Floats,
     effort: int,
     most_evaluations: int,
 ) -> None:
     """Continue the search, best level first, and update the incumbent. Stops at either limit."""
-    state, cutoff = tree.state[0], math.exp(cutoff_of(best))
+    state, cutoff = enumeration.state[0], math.exp(cutoff_of(best))
     state.step_effort = state.leaf_effort = state.evaluations = 0
-    while state.evaluations < most_evaluations and next_leaf(rows, q, tree, y, cutoff, effort):
-        if may_lie_below(rows, parabolas, q, tree, cutoff):
-            log_f = log_value(rows, tree.leaves.x, parabolas.scratch_terms)
+    while state.evaluations < most_evaluations and next_leaf(
+        rows, q, enumeration, y, cutoff, effort
+    ):
+        if may_lie_below(rows, parabolas, q, enumeration, cutoff):
+            log_f = log_value(rows, enumeration.leaves.x, parabolas.scratch_terms)
             state.evaluations += 1
             state.leaf_effort += leaf_effort(rows)
             if log_f < best.log_u[0]:
                 best.log_u[0] = log_f
-                copy(tree.leaves.x, best.x)
+                copy(enumeration.leaves.x, best.x)
                 cutoff = math.exp(cutoff_of(best))
 
 
 @inlined
 def next_leaf(
-    rows: Rows, q: Quadratic, tree: Enumeration, y: Floats, cutoff: float, effort: int
+    rows: Rows, q: Quadratic, enumeration: Enumeration, y: Floats, cutoff: float, effort: int
 ) -> bool:
     """Move to the next vector with q < cutoff, if one is left and the effort allows it."""
-    count, state = q.scalars[0].count, tree.state[0]
+    count, state = q.scalars[0].count, enumeration.state[0]
     a, changed, steps, is_leaf = state.depth, state.changed, state.step_effort, False
     bound = math.inf
     while a < count and not is_leaf and steps < effort - state.leaf_effort:
-        if not tree.nodes[a].untried:
+        if not enumeration.nodes[a].untried:
             a += 1
             continue
-        level, bound = _take_best_level(tree, a)
+        level, bound = _take_best_level(enumeration, a)
         steps, changed = steps + _STEP_EFFORT, max(changed, a)
         if bound >= cutoff:  # which has fallen since the node was opened
             continue
         is_leaf = a == 0
         if not is_leaf:
-            d, above, column = q.lowest[a] + 2 * level, tree.residuals[a], tree.columns[a]
-            if _open_node(tree, a - 1, bound, above[a - 1] + d * column[a - 1], cutoff):
+            d = q.lowest[a] + 2 * level
+            above = enumeration.residuals[a]
+            column = enumeration.columns[a]
+            if _open_node(enumeration, a - 1, bound, above[a - 1] + d * column[a - 1], cutoff):
                 a -= 1
                 for at in range(0, a, DOUBLES):
-                    store(tree.residuals[a], at, multiply_add(load(above, at), d, load(column, at)))
+                    store(
+                        enumeration.residuals[a],
+                        at,
+                        multiply_add(load(above, at), d, load(column, at)),
+                    )
     state.depth, state.changed, state.step_effort, state.is_done = a, changed, steps, a == count
     if is_leaf:
-        move_to_leaf(q, tree.leaves, tree.nodes, y, changed + 1, state.leaves)
+        move_to_leaf(q, enumeration.leaves, enumeration.nodes, y, changed + 1, state.leaves)
         state.changed, state.leaves, state.leaf_bound = 0, state.leaves + 1, bound
         state.leaf_effort += _LEAF_EFFORT_PER_ROW * len(rows.offset)
     return is_leaf
@@ -177,13 +194,15 @@ def next_leaf(
 
 @inlined
 def may_lie_below(
-    rows: Rows, parabolas: Parabolas, q: Quadratic, tree: Enumeration, cutoff: float
+    rows: Rows, parabolas: Parabolas, q: Quadratic, enumeration: Enumeration, cutoff: float
 ) -> bool:
     """Tell whether f has to be computed to compare the current leaf with a cutoff."""
-    return not exceeds_q(rows, parabolas, q, tree.leaves, cutoff - tree.state[0].leaf_bound)
+    return not exceeds_q(
+        rows, parabolas, q, enumeration.leaves, cutoff - enumeration.state[0].leaf_bound
+    )
 
 
 @inlined
 def leaf_effort(rows: Rows) -> int:
     """Return what it takes to compute f."""
-    return len(rows.offset) * (len(rows.columns) + _TERM_EFFORT)
+    return len(rows.offset) * (len(rows.A_T) + _TERM_EFFORT)

@@ -60,11 +60,12 @@ def exceeds_q(
     n_rows, blocks = len(leaves.moves), len(leaves.stale)
     length = n_rows // (blocks * DOUBLES) * DOUBLES
     for block in range(blocks):
-        first, last = block * length, (block + 1) * length if block + 1 < blocks else n_rows
+        first = block * length
+        last = (block + 1) * length if block + 1 < blocks else n_rows
         moves, x = leaves.moves[first:last], leaves.x_of_block[block]
         for j in q.variables[: leaves.stale[block]]:
             if leaves.x[j] != x[j]:
-                add_scaled(moves, leaves.x[j] - x[j], rows.columns[j, first:last])
+                add_scaled(moves, leaves.x[j] - x[j], rows.A_T[j, first:last])
                 x[j] = leaves.x[j]
         leaves.stale[block] = 0
         needed -= _excess(parabolas, moves, np.uint64(first))

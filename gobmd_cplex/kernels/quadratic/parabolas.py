@@ -13,7 +13,7 @@ from ...problem.arrays import Array, Floats
 from ...problem.real import Rows
 from ..algebra.matrices import new_matrix, set_products, set_single_products
 from ..algebra.vectors import absolute_total, dot, total
-from ..jit.compiled import inlined, inner, kernel, summing
+from ..jit.compiled import inlined, inner, summing
 from ..likelihood.objective import Terms, evaluate, is_unquantized, new_terms, sum_terms
 from ..likelihood.priors import SLOPE, cheapest_level, cost_at, has_costs, line_at, set_lines
 
@@ -85,7 +85,7 @@ def new_quadratic(size: int, most_levels: int) -> Quadratic:
     return Quadratic(scalars, variables, lowest, levels, gradient, new_matrix(size, size), *priors)
 
 
-@kernel
+@inner
 def set_centres(rows: Rows, at_centre: Terms) -> None:
     """Compute g and g″ at the centre of each cell, once for each quantized problem."""
     for i in range(len(rows.width)):
@@ -106,7 +106,7 @@ def _set_terms_in_nats(rows: Rows, terms: Terms) -> None:
         terms.value[i] *= factor
 
 
-@kernel
+@inner
 def expand_at(
     rows: Rows, parabolas: Parabolas, q: Quadratic, lower: Floats, upper: Floats, y: Floats
 ) -> bool:
@@ -121,15 +121,15 @@ def expand_at(
         middle[i], radius[i] = at_y.margin[i], 0.0
     count, size = 0, 0.0  # the second sums the magnitudes of all the products in Ax
     for j in range(len(y)):
-        magnitude = absolute_total(rows.columns[j])
+        magnitude = absolute_total(rows.A_T[j])
         size += magnitude * max(-lower[j], upper[j])
         if magnitude == 0:  # a user without a channel, whose levels would all tie
             y[j] = cheapest_level(rows.costs, j, lower[j], upper[j])
         elif lower[j] < upper[j]:
             half = (upper[j] - lower[j]) / 2
             q.variables[count], q.lowest[count], q.levels[count] = j, lower[j] - y[j], half + 1
-            q.gradient[count] = dot(rows.columns[j], at_y.slope)
-            _widen_intervals(middle, radius, rows.columns[j], q.lowest[count] + half, half)
+            q.gradient[count] = dot(rows.A_T[j], at_y.slope)
+            _widen_intervals(middle, radius, rows.A_T[j], q.lowest[count] + half, half)
             count += 1
     for i in range(len(middle)):
         parabolas.least[i], parabolas.most[i] = middle[i] - radius[i], middle[i] + radius[i]
@@ -166,7 +166,7 @@ def _widen_intervals(
         radius[i] += abs(column[i]) * half
 
 
-@kernel
+@inner
 def fit_parabolas(rows: Rows, parabolas: Parabolas, q: Quadratic, in_single: bool) -> float:
     """Compute c and Q for the current intervals. Returns s = Σ c_i / Σ g_i″(y).
 
@@ -197,7 +197,7 @@ def single_error(n_rows: int, count: int) -> float:
 @summing
 def _weigh_columns(rows: Rows, q: Quadratic, roots: Floats, scaled: Array) -> None:
     for a in range(q.scalars[0].count):
-        column, weighted = rows.columns[q.variables[a]], scaled[a]
+        column, weighted = rows.A_T[q.variables[a]], scaled[a]
         for i in range(len(roots)):
             weighted[i] = column[i] * roots[i]
 

@@ -12,7 +12,7 @@ from ...problem.arrays import Floats
 from ...problem.real import Rows
 from ..algebra.cholesky import solve_transposed
 from ..algebra.vectors import copy
-from ..jit.compiled import kernel
+from ..jit.compiled import inner
 from .parabolas import SINGLE_ROUNDOFF, Parabolas, Quadratic
 from .shifts import Shifts, least_phi, phi, set_covariance
 
@@ -20,7 +20,7 @@ _ROUNDING = 1e-9  # relative; it enlarges the ellipsoid by far more than roundin
 _LARGEST_SIZE, _UNDERFLOW = 1e12, 1e-12  # so that the range of single precision cannot matter
 
 
-@kernel
+@inner
 def narrow_intervals(
     rows: Rows, parabolas: Parabolas, q: Quadratic, shifts: Shifts, slack: float
 ) -> None:
@@ -35,7 +35,7 @@ def narrow_intervals(
     if not size < _LARGEST_SIZE:
         return
     for a in range(count):
-        copy(rows.columns[q.variables[a]], v[a, : len(rows.offset)])
+        copy(rows.A_T[q.variables[a]], v[a, : len(rows.offset)])
         copy(shifts.R[a, a:], R[a, a:count])
     solve_transposed(R, count, v, len(rows.offset))
     reach = math.sqrt(2 * slack) * (1 + _ROUNDING) + 2 * (count + 6) * SINGLE_ROUNDOFF * size
@@ -53,7 +53,7 @@ def narrow_intervals(
         parabolas.most[i] = min(parabolas.most[i], middle[i] + radius)
 
 
-@kernel
+@inner
 def cut_levels(q: Quadratic, shifts: Shifts, slack: float, lower: Floats, upper: Floats) -> bool:
     """Cut off the outer levels that alone use up the slack. Returns False if the box is empty."""
     count = q.scalars[0].count
@@ -63,7 +63,8 @@ def cut_levels(q: Quadratic, shifts: Shifts, slack: float, lower: Floats, upper:
         for level in range(q.levels[a]):
             square = (q.lowest[a] + 2 * level - shifts.mean[a]) ** 2 / shifts.covariance[a, a]
             if not phi(q, shifts, a, level) - least + 0.5 * square * (1 - _ROUNDING) > slack:
-                first, last = level if first < 0 else first, level
+                first = level if first < 0 else first
+                last = level
         if first < 0:
             return False
         j = q.variables[a]

@@ -8,7 +8,7 @@ import math
 
 from ..algebra.cholesky import factorise, solve_factored
 from ..algebra.vectors import add_scaled, dot
-from ..jit.compiled import inlined, inner, kernel
+from ..jit.compiled import inlined, inner
 from .parabolas import Quadratic
 from .shifts import Shifts, least_phi, phi, set_covariance, unrounded_bound
 
@@ -21,7 +21,7 @@ _LEAST_GAIN = 0.02  # in temperatures for each variable; Newton's method stops b
 _NEGLIGIBLE_EXPONENT = 20  # a level this many temperatures above the best has no weight
 
 
-@kernel
+@inner
 def set_box_shifts(q: Quadratic, shifts: Shifts) -> None:
     """Set the shifts that say only that x lies in the box, as Lagrange multipliers would."""
     for a in range(q.scalars[0].count):
@@ -59,7 +59,7 @@ def guess_shifts(q: Quadratic, shifts: Shifts, share: float) -> None:
                 mean[a], slope[a] = mean[a] + move, slope[a] - diagonal[a] * move
 
 
-@kernel
+@inner
 def optimise_shifts(q: Quadratic, shifts: Shifts, temperature: float, max_steps: int) -> None:
     """Maximise the smoothed bound, which is concave, by damped Newton steps.
 

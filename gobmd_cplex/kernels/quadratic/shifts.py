@@ -17,7 +17,7 @@ from ...problem.arrays import Array, Floats
 from ..algebra.cholesky import factorise, solve_lower, solve_transposed
 from ..algebra.matrices import new_matrix, set_outer_products
 from ..algebra.vectors import add_scaled, copy, dot
-from ..jit.compiled import inlined, inner, kernel
+from ..jit.compiled import inlined, inner
 from .parabolas import Quadratic
 
 _UNIT_ROUNDOFF = 2.0**-53
@@ -81,7 +81,7 @@ def unrounded_bound(q: Quadratic, shifts: Shifts) -> float:
     return float(bound)
 
 
-@kernel
+@inner
 def lower_bound(q: Quadratic, shifts: Shifts, n_rows: int) -> float:
     """Compute R, z and L, with L lowered by the allowance that the docs derive under Rounding."""
     bound = unrounded_bound(q, shifts)

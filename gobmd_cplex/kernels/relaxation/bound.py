@@ -96,13 +96,13 @@ def _linearise(rows: Rows, work: Workspace, lower: Floats, upper: Floats, y: Flo
     """Take the tangent of f at y; returns the log of its minimum over the box."""
     state, slopes = work.state[0], work.terms.slope
     anchor_size = 0.0  # bounds the sizes of the parts that the anchor adds to a margin
-    if rows.columns.size < LEAST_SIZE_FOR_ANCHOR:
+    if rows.A_T.size < LEAST_SIZE_FOR_ANCHOR:
         set_margins(rows, y, work.terms.margin)
     else:
         move_margins(rows, work.anchor, lower, upper, y, work.terms.margin)
         anchor_size = 2 * absolute_dot(work.column_size, work.anchor.point)
     log_f, scaled_f = sum_terms(rows, work.terms)
-    set_dots(rows.columns, work.free[: state.free_count], slopes, 1 / scaled_f, work.gradient)
+    set_dots(rows.A_T, work.free[: state.free_count], slopes, 1 / scaled_f, work.gradient)
     term_error = _TERM_ERROR
     if has_costs(rows.costs):
         log_f, scaled_f = add_lines(rows.costs, work.lines, y, log_f, scaled_f, work.gradient)

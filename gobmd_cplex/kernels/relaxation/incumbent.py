@@ -34,7 +34,7 @@ def new_incumbent(n_rows: int, n_symbols: int, log_ceiling: float = math.inf) ->
 
 
 @inlined
-def restarted(best: Incumbent, x: Floats, log_ceiling: float, is_new: bool) -> Incumbent:
+def incumbent_in(best: Incumbent, x: Floats, log_ceiling: float, is_new: bool) -> Incumbent:
     """Return an incumbent that is stored in x, and reuses the other arrays of `best`."""
     if is_new:
         best.log_u[0] = math.inf
@@ -73,14 +73,14 @@ def _descend(rows: Rows, terms: Terms, best: Incumbent, lower: Floats, upper: Fl
         if failures == 0:  # `terms` is at x
             copy(terms.margin, margin)
             for k in range(len(x)):
-                slope[k] = dot(rows.columns[k], terms.slope)
+                slope[k] = dot(rows.A_T[k], terms.slope)
         failures += 1
         j = (j + 1) % len(x)
         move = -2.0 if slope[j] > 0 else 2.0  # by convexity, uphill cannot end lower
         if not lower[j] <= x[j] + move <= upper[j]:
             continue
         for i in range(len(margin)):
-            terms.margin[i] = margin[i] + move * rows.columns[j, i]
+            terms.margin[i] = margin[i] + move * rows.A_T[j, i]
         x[j] += move
         log_f = with_prior(rows.costs, x, sum_terms(rows, terms).log_f)
         if log_f < best.log_u[0] - 1e-12 * (1 + abs(best.log_u[0])):

@@ -52,4 +52,4 @@ def move_margins(
         copy(margin, anchor.margin)
         anchor.waste[0] = 0
     else:
-        add_chosen(anchor.margin, rows.columns, anchor.moved[:count], anchor.distance, margin)
+        add_chosen(anchor.margin, rows.A_T, anchor.moved[:count], anchor.distance, margin)

@@ -76,9 +76,7 @@ def refresh_hessian(rows: Rows, work: Workspace) -> None:
     """Take the Hessian at the point last linearised, whose curvatures are used up."""
     state, model, free = work.state[0], work.model, work.free[: work.state[0].free_count]
     curvature, count = work.terms.curvature, len(free)
-    length, largest = _pack(
-        rows.columns, free, curvature, state.largest_entry, work.kept, work.packed
-    )
+    length, largest = _pack(rows.A_T, free, curvature, state.largest_entry, work.kept, work.packed)
     set_outer_products(work.packed, length, count, model.hessian)
     for j in range(len(work.in_hessian)):
         work.in_hessian[j] = False
@@ -99,7 +97,9 @@ def _pack(
 
     Returns how many rows, and the largest g″.
     """
-    largest, length, last = max(largest_magnitude(weights), 1e-300), 0, len(free) - 1
+    largest = max(largest_magnitude(weights), 1e-300)
+    length = 0
+    last = len(free) - 1
     for i in range(len(weights)):
         kept[length], weights[length] = i, weights[i]
         length += 1 if weights[i] > _FLAT * largest else 0

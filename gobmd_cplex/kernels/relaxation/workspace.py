@@ -88,8 +88,8 @@ def new_workspace(n_rows: int, n_symbols: int) -> Workspace:
 def reset(work: Workspace, rows: Rows) -> None:
     """Start on a problem. Nothing of the last one stays, so that order changes no result."""
     state = work.state[0]
-    for j in range(len(rows.columns)):
-        work.column_size[j] = largest_magnitude(rows.columns[j])
+    for j in range(len(rows.A_T)):
+        work.column_size[j] = largest_magnitude(rows.A_T[j])
         work.gradient[j], work.curvature[j], work.in_hessian[j] = 0.0, 0.0, False
     state.largest_entry = max(largest_magnitude(work.column_size), 1e-150)
     state.model_log_f, state.model_unit, state.model_count = 0.0, 1.0, 0

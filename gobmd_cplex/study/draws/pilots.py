@@ -60,11 +60,9 @@ def _through(
     mean = outputs[0] + steps @ above
     variance = outputs[0] ** 2 + np.diff(outputs**2) @ above - mean**2
     # The covariance is Σ a_n² ρⁿ, where a_n is the ADC's share of the n-th Hermite polynomial.
-    shares, earlier, hermite = (
-        [0.0],
-        np.zeros(len(edges)),
-        np.exp(-(edges**2) / 2) / math.sqrt(2 * math.pi),
-    )
+    shares = [0.0]
+    earlier = np.zeros(len(edges))
+    hermite = np.exp(-(edges**2) / 2) / math.sqrt(2 * math.pi)
     for n in range(1, _TERMS + 1):
         shares.append(steps @ hermite / math.sqrt(n))
         earlier, hermite = hermite, (edges * hermite - math.sqrt(n - 1) * earlier) / math.sqrt(n)

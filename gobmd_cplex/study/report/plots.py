@@ -81,7 +81,8 @@ def _label_axes(ax: Axes, snr_per: str) -> None:
 
 def _draw_band(ax: Axes, band: "ErrorBounds") -> None:
     """Shade between the bounds. The edges keep the band visible where the bounds meet."""
-    order, label = band.snr_db.argsort(), "" if _has_band(ax) else _BAND_LABEL
+    order = band.snr_db.argsort()
+    label = "" if _has_band(ax) else _BAND_LABEL
     lower = np.maximum(band.ber_lower[order], np.finfo(float).tiny)
     style: Any = {"facecolor": "0.85", "edgecolor": "0.55", "linewidth": 0.8, "zorder": 1}
     ax.fill_between(band.snr_db[order], lower, band.ber_upper[order], label=label, **style)

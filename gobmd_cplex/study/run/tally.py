@@ -39,11 +39,9 @@ class Tally:
             if len(enough):
                 outcomes = outcomes[: enough[0] + 1]
                 self.wanted = self.trials + len(outcomes)
-        errors, log_f, status = (
-            outcomes["bit_errors"],
-            outcomes["log_f"],
-            outcomes["status"],
-        )
+        errors = outcomes["bit_errors"]
+        log_f = outcomes["log_f"]
+        status = outcomes["status"]
         is_proof = (status == OPTIMAL) & self._defines_ml
         log_ml = log_f.min(axis=1, where=is_proof, initial=np.inf, keepdims=True)
         is_known = np.broadcast_to(log_ml < np.inf, log_f.shape)

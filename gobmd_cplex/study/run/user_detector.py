@@ -79,7 +79,9 @@ class UserDetector:
 
     def _call(self, part: Batch, trial: int) -> tuple[Array, float]:
         """Call the function with copies. Returns its vectors, and its time for each."""
-        H, r, noise_var = part.H.copy(), part.r.copy(), part.noise_var[:, 0].copy()
+        H = part.H.copy()
+        r = part.r.copy()
+        noise_var = part.noise_var[:, 0].copy()
         given = (H, r, noise_var) if self._is_batched else (H[0], r[0], float(noise_var[0]))
         keywords: dict[str, object] = {}
         if self._takes_rng:

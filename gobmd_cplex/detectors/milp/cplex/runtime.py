@@ -88,10 +88,8 @@ def read_node_box(context: Any, count: int) -> Floats:
     """
     try:
         native, box = load_cplex()._internal._pycplex, np.empty((2, count))
-        buffer, getters = (
-            native.doubleArray(count),
-            (native.CPXXcallbackgetlocallb, native.CPXXcallbackgetlocalub),
-        )
+        buffer = native.doubleArray(count)
+        getters = (native.CPXXcallbackgetlocallb, native.CPXXcallbackgetlocalub)
         for side, getter in enumerate(getters):
             if status := getter(context._contextptr, buffer, 0, count - 1):
                 raise GobmdError(f"CPLEX could not give a node's bounds (error {status})")

@@ -23,7 +23,8 @@ class ConvexRow:
     """
 
     def __init__(self, row: Inequality, lower: Floats, upper: Floats) -> None:
-        self.row, sign = row, 1.0 if row.least == -np.inf else -1.0
+        self.row = row
+        sign = 1.0 if row.least == -np.inf else -1.0
         self._limit = row.most if sign > 0 else -row.least
         self._columns = np.unique(np.r_[row.columns, row.left, row.right])
         linear, left, right = map(self._columns.searchsorted, (row.columns, row.left, row.right))

@@ -102,10 +102,8 @@ def _constraints(model: Any) -> Iterator[Constraint]:
         yield Inequality(name, *limits, *_terms(rows.get_rows(k)))
     rows = engine.quadratic_constraints
     for k, name in enumerate(_names(rows, "quadratic")):
-        limits, products = (
-            _limits(rows.get_senses(k), rows.get_rhs(k)),
-            rows.get_quadratic_components(k),
-        )
+        limits = _limits(rows.get_senses(k), rows.get_rhs(k))
+        products = rows.get_quadratic_components(k)
         left, right = (np.array(list(side), np.int64) for side in (products.ind1, products.ind2))
         weights = np.array(list(products.val), float)
         yield Inequality(

@@ -10,7 +10,7 @@ from ....kernels.annealing import Annealer
 from ....kernels.jit.compiled import kernel
 from ....kernels.quadratic.bound import (
     QuadraticBound,
-    fit,
+    fit_quadratic,
     log_bound_of,
     new_quadratic_bound,
     start_problem,
@@ -98,7 +98,7 @@ def _fit_and_tighten(
     rows: Rows, bound: QuadraticBound, best: Incumbent, lower: Floats, upper: Floats, y: Floats
 ) -> float:
     """Shrink a box by the quadratic bound. Returns its log bound, which is inf if it closed."""
-    if fit(rows, bound, best, lower, upper, y):
+    if fit_quadratic(rows, bound, best, lower, upper, y):
         tighten(rows, bound, best, lower, upper)
     return log_bound_of(bound, best)
 

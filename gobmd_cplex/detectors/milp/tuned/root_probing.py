@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ....kernels.jit.compiled import inner
-from ....kernels.relaxation.incumbent import Incumbent, new_incumbent, restarted
+from ....kernels.relaxation.incumbent import Incumbent, incumbent_in, new_incumbent
 from ....kernels.relaxation.probing import Probes, new_probes, probe
 from ....kernels.relaxation.workspace import Workspace, new_workspace, reset
 from ....problem.real import Box, Problem, Problems
-from ...loop import Instance, ReusedWorkspace, looped, run_loop
+from ...loop import Instance, ReusedWorkspace, for_each_problem, run_loop
 from ...protocol import Answers, Limits
 
 
@@ -37,7 +37,7 @@ def _new_memory(problem: Problem) -> _Memory:
 def _probe_once(instance: Instance, memory: _Memory) -> bool:
     """Probe for one slice at most. A larger problem continues later, where the clock is checked."""
     lower, upper, y, log_ceiling = instance.box
-    best = restarted(memory.best, instance.x, log_ceiling[0], instance.is_new)
+    best = incumbent_in(memory.best, instance.x, log_ceiling[0], instance.is_new)
     reset(memory.work, instance.rows)
     instance.outcome.log_bound, _ = probe(
         instance.rows,
@@ -54,4 +54,4 @@ def _probe_once(instance: Instance, memory: _Memory) -> bool:
     return True
 
 
-_probe_each = looped(_probe_once)
+_probe_each = for_each_problem(_probe_once)

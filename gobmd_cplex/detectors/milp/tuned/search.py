@@ -54,4 +54,4 @@ def _strongest_seeds(cuts: Cuts) -> Flags:
 def _fractionality(problem: Problem, centre: Floats) -> Floats:
     """Compute how far each variable is from a level at `centre`, weighted by its channel."""
     distance = np.abs(centre - problem.link.constellation.nearest(centre)) + _LEAST_DISTANCE
-    return np.asarray(distance * (2 - distance) * np.square(problem.rows.columns).sum(axis=1))
+    return np.asarray(distance * (2 - distance) * np.square(problem.rows.A_T).sum(axis=1))
