@@ -63,6 +63,8 @@ def assert_rule(case, constraints, allows, **options):
         ("continuous_squares", 113),  # its barrier method never ended
         ("absolute", 1655),  # its scaling made the constraints infeasible
         ("linear", 2063),  # and here the MILP
+        ("continuous_factor", 329),  # and here it lost the optimum
+        ("bounded_variable", 1530),  # a limit of 1e10 took the digits of its LP
     ],
 )
 def test_draws_that_cplex_fails_with_its_defaults(name, seed):

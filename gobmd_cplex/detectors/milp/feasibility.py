@@ -5,7 +5,7 @@ from ...problem.arrays import Floats
 from ...problem.real import Problem
 from ..protocol import Budget
 from .cplex.callback import Callback
-from .cplex.parameters import EXACT, FOR_CONSTRAINTS, INFEASIBLE, SECOND_SOLVE, WITHOUT_REDUCTIONS
+from .cplex.parameters import EXACT, FOR_CONSTRAINTS, SECOND_SOLVE, WITHOUT_REDUCTIONS
 from .cplex.runtime import open_model, read_columns
 from .cplex.solver_thread import run_within
 from .model import Setup, add_symbols
@@ -14,13 +14,14 @@ from .side_constraints.kinds import undecidable
 from .side_constraints.writing import add_constraints
 
 _GRACE_SECONDS = 0.5  # past a tiny time limit, since without a vector there is nothing to return
+_INFEASIBLE = (103, 119)  # CPLEX's statuses for "infeasible" and "infeasible or unbounded"
 
 
 def feasible_vector(
     problem: Problem, budget: Budget, setup: Setup, guess: Floats
 ) -> tuple[Floats, Floats]:
     """Find an allowed vector near `guess`, and the values of the constraints' own variables."""
-    options, side_constraints = setup
+    options, side_constraints = setup.options, setup.side_constraints
     assert side_constraints is not None
     # The user's parameters stay out: under a cutoff, say, "infeasible" would prove nothing.
     parameters = {**EXACT, "mip.limits.solutions": 1}
@@ -38,10 +39,11 @@ def feasible_vector(
         seconds = max(budget.seconds_left(), _GRACE_SECONDS)
         run_within(model.cplex, options, parameters, seconds, callback)
         solution = model.cplex.solution
-        if solution.get_status() in INFEASIBLE and not side_constraints.is_plain:
+        if solution.get_status() in _INFEASIBLE and not side_constraints.is_plain:
             seconds = max(budget.seconds_left(), _GRACE_SECONDS)
-            run_within(model.cplex, options, {**parameters, **SECOND_SOLVE}, seconds, callback)
-        if solution.get_status() in INFEASIBLE:
+            parameters |= {**SECOND_SOLVE, "advance": 0}  # from the beginning
+            run_within(model.cplex, options, parameters, seconds, callback)
+        if solution.get_status() in _INFEASIBLE:
             raise InfeasibleError("no symbol vector satisfies the constraints; loosen them")
         if not solution.is_primal_feasible():
             raise GobmdError(

@@ -14,7 +14,6 @@ from .cplex.parameters import (
     EXACT,
     FOR_CONSTRAINTS,
     FOR_STEEP_CUTS,
-    INFEASIBLE,
     SECOND_SOLVE,
     WITHOUT_REDUCTIONS,
     Parameters,
@@ -46,6 +45,7 @@ class Setup(NamedTuple):
 
     options: Gobmd
     side_constraints: SideConstraints | None = None
+    is_second_solve: bool = False
 
 
 def add_symbols(model: Any, problem: Problem) -> list[Any]:
@@ -69,12 +69,13 @@ class Milp:
         self.model, self.engine = model, model.cplex
         self.tangents, self.state = tangents, state
         self.lazy_cuts: list[Cuts] = []  # those that only the callback has handed to CPLEX
-        self._options, self._side_constraints = setup
+        self._options, self._side_constraints, is_second_solve = setup
         side = self._side_constraints
         needed = FOR_STEEP_CUTS if tangents.may_be_steep else {}
         if side and not side.is_plain:
             needed = {**FOR_STEEP_CUTS, **WITHOUT_REDUCTIONS}
         tuning = {**tuning, **FOR_CONSTRAINTS} if side else tuning
+        tuning = {**tuning, **SECOND_SOLVE} if is_second_solve else tuning
         self._parameters = {**EXACT, **needed, **tuning, **self._options.parameters}
         self._bound_is_valid = keeps_bound_valid(self._options.parameters, needed)
         self._added: list[Cuts] = []
@@ -212,12 +213,7 @@ class Milp:
         self.state.stop = run_within(
             self.engine, self._options, parameters, budget.seconds_left(), callback
         )
-        solution, side = self.engine.solution, self._side_constraints
-        if solution.get_status() in INFEASIBLE and side and not side.is_plain:
-            parameters |= SECOND_SOLVE
-            self.state.stop = run_within(
-                self.engine, self._options, parameters, budget.seconds_left(), callback
-            )
+        solution = self.engine.solution
         if solution.get_status() not in _ENDS_WITH_BOUND:
             return -math.inf
         self.state.nodes += solution.progress.get_num_nodes_processed()

@@ -9,7 +9,7 @@ import numpy as np
 from ...errors import InfeasibleError
 from ...problem.arrays import Floats
 from ...problem.real import Problem
-from ..protocol import TIME_LIMIT, Budget
+from ..protocol import OPTIMALITY_GAP, TIME_LIMIT, Budget
 from .cplex.parameters import TUNED, Parameters
 from .cplex.runtime import reused_model
 from .cuts import Tangents
@@ -28,6 +28,19 @@ _LARGEST_HIDDEN_GAP = 0.1
 
 
 def prove(
+    search: Search, setup: Setup, problem: Problem, budget: Budget, state: SearchState
+) -> None:
+    """Search for the optimum. Under constraints that are not plain, a second solve checks it."""
+    _search_exactly(search, setup, problem, budget, state)
+    if setup.side_constraints is None or setup.side_constraints.is_plain or state.stop:
+        return
+    first_bound, state.log_bound, state.undervalued = state.log_bound, -math.inf, None
+    _search_exactly(search, setup._replace(is_second_solve=True), problem, budget, state)
+    if first_bound <= state.log_u + OPTIMALITY_GAP:  # no vector refutes it
+        state.log_bound = max(state.log_bound, first_bound)
+
+
+def _search_exactly(
     search: Search, setup: Setup, problem: Problem, budget: Budget, state: SearchState
 ) -> SearchState:
     """Search, and search again around a vector that CPLEX undervalued.
@@ -50,7 +63,7 @@ def prove(
         with contextlib.suppress(InfeasibleError):
             box = problem.within(lower, upper, state.log_target)
             part = SearchState(box, state.nodes)
-            state.absorb(prove(search, setup, box, budget, part))
+            state.absorb(_search_exactly(search, setup, box, budget, part))
             log_bound = min(log_bound, part.log_bound)
     state.log_bound = max(state.log_bound, log_bound)
     return state

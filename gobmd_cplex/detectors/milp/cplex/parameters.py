@@ -40,10 +40,9 @@ WITHOUT_REDUCTIONS: Parameters = {
     "mip.strategy.probe": -1,
 }
 
-# On such constraints, CPLEX's scaling of the LP has led it to a false "infeasible", in 2 of 40,000
-# random solves. So that status is believed only if a new solve without the scaling agrees.
-SECOND_SOLVE: Parameters = {"read.scale": -1, "emphasis.numerical": 1, "advance": 0}
-INFEASIBLE = (103, 119)  # CPLEX's statuses for "infeasible" and "infeasible or unbounded"
+# On such constraints, rounding in CPLEX's scaled LP still loses an allowed vector in about one of
+# 10,000 random solves. So they are solved a second time, with other arithmetic.
+SECOND_SOLVE: Parameters = {"read.scale": -1, "emphasis.numerical": 1}
 
 # Where the callback's bound does the pruning, CPLEX's extras only cost time.
 TUNED: Parameters = {

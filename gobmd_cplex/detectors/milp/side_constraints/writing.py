@@ -22,7 +22,7 @@ from .scaling import INFINITY
 Terms = dict[int, float]  # a linear expression, as the coefficients of the model's columns
 
 _LARGEST_BOUND = 2.0**20  # with larger ones, those rows would be too steep for an LP
-_FAR = 1e12  # a limit past this is loosened, since it leaves an LP no digits
+_FAR = 1e8  # a limit past this is loosened, since it leaves an LP no digits
 
 
 def add_constraints(engine: Any, side: SideConstraints) -> list[ConvexRow]:

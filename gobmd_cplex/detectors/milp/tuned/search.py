@@ -19,7 +19,7 @@ _LEAST_DISTANCE = 0.01  # so that the channel decides among variables that are a
 
 
 def tuned_search(setup: Setup, problem: Problem, budget: Budget, state: SearchState) -> None:
-    options, side_constraints = setup
+    options, side_constraints, _ = setup
     if side_constraints is not None:
         state.offer(*feasible_vector(problem, budget, setup, zero_forcing(problem)))
     pruner = Pruner(problem, state.best, improves=side_constraints is None)
