@@ -24,6 +24,7 @@ setup(
         "cloudpickle>=3.0",
         *([] if IS_OTHER_BUILD else [f"cplex>=22.1; {HAS_CPLEX_WHEEL}"]),
         "docplex>=2.31",
+        "filelock>=4.0",
         "h5py>=3.8",
         "loky>=3.4.1",
         "matplotlib>=3.8",

@@ -12,6 +12,8 @@ import pickle
 import re
 import secrets
 import sys
+import tempfile
+import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
@@ -31,6 +33,7 @@ from .notice import announce_compiling
 PACKAGE = Path(__file__).parents[2]
 _IMPORT = re.compile(rb"^ *from (\.+)([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 _CHECKSUM_BYTES = 32
+_LONGEST_WAIT = 120.0  # seconds for another process's kernel, since that process may be suspended
 _API_CHANGES = (AttributeError, TypeError)  # what a renamed member or argument raises
 
 
@@ -40,10 +43,13 @@ class KernelCache(NullCache):  # type: ignore[misc]
     It needs private names of Numba's. If one has gone, kernels are compiled in every process.
     """
 
+    unsaved = 0  # the kernels that this process compiled, and found no room for
+
     def __init__(self, function: Callable[..., Any], is_copied: bool) -> None:
         self._function, self._is_copied = function, is_copied
         module = function.__module__.partition(".")[2]
         self._prefix = f"{module}-{_version_of(module)}"
+        self.locks = contextlib.ExitStack()  # to be closed when a compilation ends, however it does
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         raise_if_cancelled()  # between two functions, the compiler can safely stop
@@ -51,7 +57,34 @@ class KernelCache(NullCache):  # type: ignore[misc]
             if (compiled := self._load(signature, context)) is not None:
                 return compiled
         announce_compiling()
+        with contextlib.suppress(*_API_CHANGES):
+            self._wait_for_other_processes(self._file_name(signature, context.codegen()))
+            return self._load(signature, context)
         return None
+
+    def _wait_for_other_processes(self, file_name: str) -> None:
+        """Lock a kernel, so that of the processes that need it at once only one compiles it.
+
+        A caller is locked before its callees, and no kernel is recursive, so there is no deadlock.
+        """
+        import filelock
+
+        if (folder := writable_folder()) is None:
+            return
+        path, deadline = folder / f"{file_name}.lock", time.monotonic() + _LONGEST_WAIT
+        # The system frees its own kind of lock when a process is killed. No other kind is used.
+        lock = filelock.FileLock(path, thread_local=False, fallback_to_soft=False)
+        while time.monotonic() < deadline:
+            try:
+                lock.acquire(timeout=0.1, poll_interval=0.02)
+            except filelock.Timeout:
+                raise_if_cancelled()
+                continue
+            except (OSError, NotImplementedError):  # a file system without locks
+                return
+            self.locks.callback(lock.release)
+            self.locks.callback(_remove, path)
+            return
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         with contextlib.suppress(*_API_CHANGES):
@@ -59,7 +92,7 @@ class KernelCache(NullCache):  # type: ignore[misc]
 
     def _load(self, signature: Any, context: Any) -> Any:
         context.refresh()
-        for folder in _folders():
+        for folder in folders():
             try:
                 content = (folder / self._file_name(signature, context.codegen())).read_bytes()
             except OSError:
@@ -77,7 +110,7 @@ class KernelCache(NullCache):  # type: ignore[misc]
         callees = callees_of(compiled)
         payload = serialize.dumps((callees, compiled._reduce()))
         publish(compiled, self._function, callees, self._is_copied)
-        for folder in _folders():
+        for folder in folders():
             draft = folder / f"{self._prefix}-{secrets.token_hex(8)}.draft"
             try:
                 _clear_stale(folder)
@@ -85,11 +118,11 @@ class KernelCache(NullCache):  # type: ignore[misc]
                 draft.replace(folder / self._file_name(signature, compiled.codegen))
                 return
             except OSError:  # read-only or full
-                with contextlib.suppress(OSError):
-                    draft.unlink()
+                _remove(draft)
+        KernelCache.unsaved += 1
 
     def _file_name(self, signature: Any, codegen: Any) -> str:
-        target = codegen.magic_tuple(), numba.config.BOUNDSCHECK
+        target = codegen.magic_tuple(), numba.config.BOUNDSCHECK, int(numba.config.OPT)
         key = repr((self._function.__qualname__, str(signature), target))
         return f"{self._prefix}-{hashlib.sha256(key.encode()).hexdigest()[:16]}.bin"
 
@@ -129,7 +162,7 @@ def _version_of(module: str) -> str:
     return hashlib.sha256(b"\0".join([tools, *texts])).hexdigest()[:16]
 
 
-def _folders() -> Iterator[Path]:
+def folders() -> Iterator[Path]:
     """List the folders for machine code, best first. Each installed copy has its own."""
     name = f"kernels.{sys.implementation.cache_tag}"
     copy = f"gobmd_cplex-{hashlib.sha256(os.fsencode(PACKAGE)).hexdigest()[:16]}"
@@ -138,6 +171,16 @@ def _folders() -> Iterator[Path]:
     else:
         yield PACKAGE / "__pycache__" / name
         yield Path(platformdirs.user_cache_dir("numba", appauthor=False), copy, name)
+
+
+def writable_folder() -> Path | None:
+    """Return the first of those folders in which a file can be made."""
+    for folder in folders():
+        with contextlib.suppress(OSError):
+            _clear_stale(folder)
+            tempfile.TemporaryFile(dir=folder, prefix=".").close()
+            return folder
+    return None
 
 
 @functools.cache
@@ -150,5 +193,9 @@ def _clear_stale(folder: Path) -> None:
         if not module.startswith(".") and not rest.startswith(_version_of(module)):
             stale.append(path)
     for path in stale:
-        with contextlib.suppress(OSError):
-            path.unlink()
+        _remove(path)
+
+
+def _remove(path: Path) -> None:
+    with contextlib.suppress(OSError):
+        path.unlink()

@@ -78,6 +78,11 @@ def _uncollected(work: Callable[..., Any], *arguments: object) -> Any:
             gc.enable()
 
 
+def _then_unlock(cache: "KernelCache", compile_one: Callable[..., Any], signature: Any) -> Any:
+    with cache.locks:
+        return compile_one(signature)
+
+
 def _without_literals(call_template: Callable[..., Any], types: Any, keywords: Any) -> Any:
     """Type a constant argument as any other, or a kernel is compiled again for each constant."""
     return call_template(tuple(map(numba.types.unliteral, types)), keywords)
@@ -94,7 +99,8 @@ def _compiler(is_copied: bool, *fast_math: str, **options: Any) -> Callable[[Fun
     def compile_lazily(function: Function) -> Function:
         dispatcher = numba.njit(**options)(function)
         if KernelCache is not None:
-            dispatcher._cache = KernelCache(function, is_copied)
+            cache = dispatcher._cache = KernelCache(function, is_copied)
+            dispatcher.compile = functools.partial(_then_unlock, cache, dispatcher.compile)
         # Inside the compiler, Ctrl-C can be swallowed by a callback or leave it half set up.
         if compile_for := getattr(dispatcher, "_compile_for_args", None):
             dispatcher._compile_for_args = functools.partial(
