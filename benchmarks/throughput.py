@@ -126,23 +126,29 @@ def memory():
 
 
 def compilation(folder):
+    """CPU seconds of the first uses, one after another in one process, from an empty cache."""
     code = """
-import time, gobmd_cplex as gobmd
-for size in ((1, 1), (128, 32)):
+import time, numpy as np, gobmd_cplex as gobmd
+def use(function, size, *methods, **options):
     H, r, noise_var, _ = gobmd.random_problem(*size, 0, seed=0)
-    began = time.perf_counter()
-    gobmd.detect(H, r, noise_var=noise_var, method={method!r}, time_limit=0.01)
-    print(f"{{time.perf_counter() - began:.1f}}")
+    began = time.process_time()
+    for method in methods:
+        function(H, r, noise_var=noise_var, method=method, **options)
+    print(f"{time.process_time() - began:.1f}")
+use(gobmd.detect, (1, 1), "gobmd")
+use(gobmd.detect, (1, 1), "native")
+use(gobmd.detect, (128, 48), "gobmd", "native", time_limit=0.2)
+use(gobmd.llr, (8, 2), "gobmd", "native")
+use(gobmd.llr, (32, 8), "gobmd", "native", prior=np.full((8, 2), 0.1))
+use(gobmd.detect, (8, 2), "exhaustive", "zf", "bmmse", "ep", "nml", "two-stage-nml", "hotml")
 """
-    rows = []
-    for method in ("gobmd", "native", "ep"):
-        cache = {"NUMBA_CACHE_DIR": str(folder / method)}
-        first, long = child(code.format(method=method), **cache).split()
-        later = child(code.format(method=method), **cache).split()[0]
-        rows.append(
-            {"method": method, "first s": first, "first long search s": long, "cached s": later}
-        )
-    show("The first call in a process", rows)
+    uses = ("default", "native", "long searches", "llr", "priors", "the other methods")
+    cache = {"NUMBA_CACHE_DIR": str(folder / "first uses")}
+    first, later = (child(code, **cache).split() for _ in range(2))
+    rows = [
+        {"use": u, "first s": a, "cached s": b} for u, a, b in zip(uses, first, later, strict=True)
+    ]
+    show("First uses in one process", rows)
 
 
 with tempfile.TemporaryDirectory() as scratch:

@@ -5,6 +5,7 @@ import functools
 import io
 import json
 import math
+import os
 import re
 import shutil
 import signal
@@ -133,6 +134,30 @@ def copy_project(folder):
     for name in ("setup.cfg", "setup.py", "pyproject.toml", "README.md"):
         shutil.copy(ROOT / name, folder)
     return folder
+
+
+def with_small_kernels(site):
+    """Copy the package, and add kernels that compile at once. `ASK_SMALL_KERNEL` prints 7."""
+    package = copy_project(site) / "gobmd_cplex"
+    (package / "small_callee.py").write_text(
+        "from .kernels.jit.compiled import inlined, inner\n"
+        "@inlined\ndef factor(): return 2\n"
+        "@inner\ndef scaled(x): return factor() * x\n"
+    )
+    (package / "small.py").write_text(
+        "from .kernels.jit.compiled import kernel\nfrom .small_callee import scaled\n"
+        "@kernel\ndef small(x): return scaled(x) + 1\n"
+    )
+    return site
+
+
+ASK_SMALL_KERNEL = "from gobmd_cplex.small import small; print(small(3))"
+
+
+def only(site, **variables):
+    """The options for a child that imports the package from this folder, with its own cache."""
+    kept = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}
+    return {"cwd": site, "env": kept | {"PYTHONPATH": str(site)} | variables}
 
 
 def python(code, **options):

@@ -65,6 +65,8 @@ def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
 
     command("demo", "Solve one problem of the paper's size on CPLEX.")
 
+    command("compile", "Compile every method now, on all cores, so that no later call waits.")
+
     command("matlab-path", "Print the folder to add to the path of MATLAB or Octave.")
 
     detect = command("detect", "Find the ML vector of each problem in a file.")

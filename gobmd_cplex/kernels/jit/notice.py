@@ -4,7 +4,10 @@ import functools
 import sys
 from collections.abc import Callable
 
-NOTICE = "gobmd: compiling on first use, which takes up to 15 s"
+NOTICE = (
+    "gobmd: compiling on first use, which takes about a minute for all methods together. "
+    'The command "gobmd compile" does it all at once.'
+)
 
 
 def _print_for_a_person(text: str) -> None:
