@@ -19,7 +19,8 @@ def _option(found: re.Match[str]) -> str:
     return f"'{found[1].replace('-', '_')}'"
 
 
-# They apply in this order. Each pattern is text of our own messages.
+# They apply in this order. Each pattern is text of our own messages, and a test checks that it
+# still meets its message.
 _RULES: list[tuple[str, str | Callable[[re.Match[str]], str]]] = [
     (r"(?<= )\(\d+(?:,|(?:, \d+)+)\)", _size),
     (r"\b(\w+)\[(\d+(?:, \d+)*)\] is ", _subscripts),
