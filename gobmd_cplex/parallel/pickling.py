@@ -132,7 +132,11 @@ class Failure(NamedTuple):
 
 
 class _WithoutInit:
-    """This unpickles as an exception whose `__init__` has not run."""
+    """This unpickles as an exception whose `__init__` has not run.
+
+    Plain pickling loses any exception whose `__init__` takes more than its message, or that holds
+    a lock. The user could then not catch their own error when it comes from a worker.
+    """
 
     def __init__(self, kind: type[Exception], args: tuple[Any, ...], attributes: dict[str, Any]):
         self._recipe = _new_exception, (kind, args), attributes
