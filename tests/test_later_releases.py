@@ -10,7 +10,7 @@ import textwrap
 
 import pytest
 from reference import Case
-from support import output_of, python, reply_to_ctrl_c
+from support import ASK_SMALL_KERNEL, only, output_of, python, reply_to_ctrl_c, with_small_kernels
 
 import gobmd_cplex as gobmd
 
@@ -32,30 +32,34 @@ def renaming(names, *libraries):
     return RENAMING.format(names=names, libraries=libraries)
 
 
-def is_cached(folder):
-    return any(folder.rglob("*.bin"))
-
-
 @pytest.mark.parametrize(
-    ("names", "keeps_the_cache"),
+    ("names", "is_reused"),
     [
         ("_nrt|no_cfunc_wrapper|no_cpython_wrapper|_get_module_for_linking|AppDirs", True),
-        ("_rebuild|_optimize_functions|_data_layout", True),
+        ("_optimize_functions|_data_layout", True),
+        ("_rebuild", False),
         ("_reduce", False),
         ("_linking_libraries", False),
         ("_cache|CPUTargetOptions", False),
         ("NullCache", False),
     ],
 )
-def test_numba(tmp_path, names, keeps_the_cache):
+def test_numba(tmp_path, names, is_reused):
+    count = "; print(sum(small.stats.cache_hits.values()))"
+    code = renaming(names, "numba") + ASK_SMALL_KERNEL + count
+    options = only(with_small_kernels(tmp_path))
+    assert output_of(code, **options) == "7\n0\n"
+    assert output_of(code, **options) == f"7\n{is_reused:d}\n"
+
+
+def test_the_real_kernels_without_the_private_options_of_numba(tmp_path):
+    names = "_nrt|no_cfunc_wrapper|no_cpython_wrapper|_get_module_for_linking"
     code = renaming(names, "numba") + textwrap.dedent("""
         import gobmd_cplex as gobmd
         print(gobmd.neg_log_likelihood([[1.0]], [1], [0.0], noise_var=1.0))
     """)
-    for _ in range(1 + keeps_the_cache):
-        printed = output_of(code, env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)})
-        assert float(printed) == pytest.approx(math.log(2))
-    assert is_cached(tmp_path) == keeps_the_cache
+    printed = output_of(code, env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)})
+    assert float(printed) == pytest.approx(math.log(2))
 
 
 def test_numba_without_the_name_that_starts_a_compilation(tmp_path):
@@ -64,12 +68,11 @@ def test_numba_without_the_name_that_starts_a_compilation(tmp_path):
         from numba.core.dispatcher import _DispatcherBase
         kept = _DispatcherBase._compile_for_args
         del _DispatcherBase._compile_for_args
-        from gobmd_cplex import neg_log_likelihood
+        from gobmd_cplex.small import small
         _DispatcherBase._compile_for_args = kept
-        print(neg_log_likelihood([[1.0]], [1], [0.0], noise_var=1.0))
+        print(small(3))
     """
-    printed = output_of(code, env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)})
-    assert float(printed) == pytest.approx(math.log(2))
+    assert output_of(code, **only(with_small_kernels(tmp_path))) == "7\n"
 
 
 @pytest.mark.parametrize("names", ["SigIntHandler", "array_to_list", "_contextptr"])

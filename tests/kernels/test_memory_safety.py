@@ -90,4 +90,5 @@ def test_with_bounds_checked():
     except IndexError:
         print("caught")
     """
-    assert output_of(code, env=os.environ | {"NUMBA_BOUNDSCHECK": "1"}) == "done\ncaught\n"
+    checked = os.environ | {"NUMBA_BOUNDSCHECK": "1", "NUMBA_OPT": "1"}  # which compiles sooner
+    assert output_of(code, env=checked) == "done\ncaught\n"

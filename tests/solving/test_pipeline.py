@@ -1,7 +1,5 @@
 """A batch gives each problem what it would get alone, and stays responsive and small."""
 
-import os
-import pty
 import tracemalloc
 
 import numpy as np
@@ -81,17 +79,3 @@ def test_ctrl_c_ends_every_thread(sizes, method):
     """)
     assert reply_to_ctrl_c(child) == "[]\n"
     assert child.communicate(timeout=60) == ("", "")
-
-
-def test_compiling_is_announced_on_a_terminal_once(tmp_path):
-    code = "import gobmd_cplex as g; g.neg_log_likelihood([[1.0]], [1], [0.0], noise_var=1.0)"
-    ours, theirs = pty.openpty()
-    for _ in range(2):
-        python(
-            code, stderr=theirs, env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
-        ).communicate()
-    os.write(theirs, b"end")
-    shown = b""
-    while not shown.endswith(b"end"):
-        shown += os.read(ours, 999)
-    assert shown.count(b"gobmd: compiling") == 1

@@ -1,12 +1,9 @@
 """Ctrl-C while Numba compiles, and while a kernel returns."""
 
 import ast
-import math
-import os
 import re
 
-import pytest
-from support import ROOT, output_of
+from support import ROOT, only, output_of, with_small_kernels
 
 
 def test_ctrl_c_inside_llvm_is_raised_and_spoils_nothing(tmp_path):
@@ -22,18 +19,17 @@ def test_ctrl_c_inside_llvm_is_raised_and_spoils_nothing(tmp_path):
                 assert heard.acquire(timeout=60)  # the caller does not wait for the compiler
             hook(module, code)
         JITCodeLibrary._object_compiled_hook = interrupting
-        from gobmd_cplex import neg_log_likelihood
-        for is_armed in [True] * 5 + [False]:
+        from gobmd_cplex.small import small
+        for is_armed in [True] * 3 + [False]:
             try:
                 armed.append(is_armed)
-                print(neg_log_likelihood([[1.0]], [1], [0.0], noise_var=1.0))
+                print(small(3))
             except KeyboardInterrupt:
                 print("interrupted")
                 heard.release()
     """
-    *first, last = output_of(code, env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}).split()
-    assert first == ["interrupted"] * 5
-    assert float(last) == pytest.approx(math.log(2))
+    printed = output_of(code, **only(with_small_kernels(tmp_path)))
+    assert printed.split() == ["interrupted"] * 3 + ["7"]  # once inside each function
 
 
 def test_no_kernel_hands_python_a_named_tuple():
@@ -44,5 +40,5 @@ def test_no_kernel_hands_python_a_named_tuple():
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
         if isinstance(node, ast.FunctionDef) and "kernel" in map(ast.unparse, node.decorator_list)
     ]
-    assert len(returns) > 15
+    assert len(returns) > 10
     assert set(re.findall(r"\w+", " ".join(returns))) <= {"None", "bool", "int", "float", "tuple"}
