@@ -2,13 +2,17 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint docs
+.PHONY: demo test test-slow lint docs
 
 demo: $(VENV)/.installed
 	$(BIN)/gobmd demo
 
 test: $(VENV)/.installed-dev
-	$(BIN)/pytest -n 2 -q
+	$(BIN)/gobmd compile
+	$(BIN)/pytest -n 2 -q --dist worksteal -m "not slow"
+
+test-slow: $(VENV)/.installed-dev
+	$(BIN)/pytest -n 2 -q --dist worksteal -m slow
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

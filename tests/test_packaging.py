@@ -24,6 +24,7 @@ def run(*words, **options):
     return done.stdout
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("way", ["wheel", "git"])
 def test_installing(tmp_path, way):
     source, site, pip = tmp_path / "source", tmp_path / "site", (sys.executable, "-m", "pip")
@@ -80,6 +81,7 @@ def test_cplex_is_required_just_where_it_has_a_wheel(
     assert ("cplex" in names, "numba" in names) == (has_cplex, True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "script",
     [path for path in sorted(ROOT.glob("benchmarks/*.py")) if path.stem not in ("common", "jobs")],
