@@ -252,3 +252,11 @@ def test_pickled_objects(release, study):
             kept["bounds"].ber_upper, gobmd.error_bounds(8, 2, [0, 10]).ber_upper
         )
         assert kept["adc"](np.full(4, 0.05 + 0j)).tolist() == [1 + 2j, 2 + 2j, 2 + 2j, 2 + 2j]
+
+
+@pytest.mark.parametrize(
+    "name", ["curves.Curve", "figures._ColumnFigure", "plots._Drawn", "database.LockedError"]
+)
+def test_the_names_in_a_pickled_figure_or_error_of_1_2_0_still_load(name):
+    module, kind = name.split(".")
+    assert pickle.loads(f"cgobmd_cplex.study.{module}\n{kind}\n.".encode()).__name__ == kind

@@ -192,7 +192,9 @@ def test_the_shared_near_twins(method):
 @every_method
 def test_measured_and_ray_traced_channels(method):
     rng = np.random.default_rng(0)
-    for path in sorted((SHARED / "channels").glob("*.mat")):
+    paths = sorted((SHARED / "channels").glob("*.mat"))
+    assert paths
+    for path in paths:
         pool = scipy.io.loadmat(path)["H"]
         for snr_db in (-10, 10, 30, 60):
             H = pool[..., rng.integers(pool.shape[2])] if pool.ndim == 3 else pool

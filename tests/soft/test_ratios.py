@@ -1,4 +1,4 @@
-"""`llr` with a decoder's priors, and exact posteriors, against enumeration."""
+"""`llr` against enumeration: max-log and exact, with and without a decoder's priors."""
 
 import numpy as np
 import pytest
@@ -26,6 +26,7 @@ LINKS = [
     ("256qam", 4, 1, "rayleigh"),
     ("16qam", np.inf, 2, "rayleigh"),
     ("16qam", 1, 2, "zero_column"),
+    ("bpsk", 1, 4, "rayleigh"),
 ]
 
 
@@ -47,6 +48,8 @@ def assert_ratios(case, prior, method="native", clip=None, demapping="maxlog"):
     with forcing(method) as method, expecting_misfit(case):
         options = {"method": method, "clip": clip, "demapping": demapping}
         found = gobmd.llr(*given, prior=prior, **options, **keywords)
+    assert found.shape == expected.shape
+    prior = np.zeros(found.shape) if prior is None else prior
     is_fixed = np.isinf(prior)
     np.testing.assert_array_equal(found[is_fixed], prior[is_fixed])
     found, expected, larger, prior = (a[~is_fixed] for a in (found, expected, larger, prior))
@@ -64,6 +67,10 @@ def test_every_exact_method(method, modulation, bits, users, kind):
         snr_db, clip = (-20, 5, 15, 60)[seed % 4], (None, 2, 8)[seed % 3]
         case = draw(seed, 4, users, snr_db, kind, modulation, bits)
         assert_ratios(case, prior_for(case, prior, seed), method, clip)
+    for snr_db, clip in ((-10, None), (10, 3), (25, None), (50, 8)):
+        assert_ratios(
+            draw(snr_db + 10, 5, users, snr_db, kind, modulation, bits), None, method, clip
+        )
 
 
 @pytest.mark.parametrize(
@@ -75,6 +82,9 @@ def test_the_bounds_lose_nothing(method, count, modulation, users):
         kind, bits = KINDS[seed % len(KINDS)], (1, 2, 3, np.inf)[seed % 4]
         case = draw(seed, 8, users, 7 * seed % 45 - 10, kind, modulation, bits)
         assert_ratios(case, prior_for(case, PRIORS[seed % 5], seed), method, (None, 1, 8)[seed % 3])
+    for seed in range(16):
+        case = draw(seed, 8, min(users, 6), seed * 2, "rayleigh", modulation, bits=1 + seed % 4)
+        assert_ratios(case, None, method, clip=(None, 0.5, 8)[seed % 3])
 
 
 def test_a_confident_decoder_shortens_the_search():
@@ -109,6 +119,17 @@ def test_exact_posteriors_of_two_million_vectors():
     np.testing.assert_allclose(found[:, 0], r * (log_ndtr(-gains) - log_ndtr(gains)), rtol=1e-10)
 
 
+def test_constraints_shape_the_ratios():
+    case = draw(0)
+    method = gobmd.Gobmd(constraints=lambda m, x: m.add([x[0] == -1, x[1] == x[2]]))
+    expected, _ = enumerated_ratios(
+        case, allowed=lambda x: (x[:, 0].real == -1) & (x[:, 1].real == x[:, 2].real)
+    )
+    for clip in (None, 2):
+        found = gobmd.llr(case.H, case.r, noise_var=case.noise_var, method=method, clip=clip)
+        np.testing.assert_allclose(found, np.clip(expected, -(clip or np.inf), clip), atol=1e-4)
+
+
 def test_priors_beside_constraints():
     case = draw(0, 5, 2, 5, modulation="16qam", bits=2)
     (given, keywords), prior = arguments(case), prior_for(case, "weak")
@@ -134,7 +155,9 @@ def test_a_batch_and_the_command(tmp_path, demapping):
     options = {"method": "native", "demapping": demapping}
     found = gobmd.llr(**arrays, prior=prior, workers=2, **options)
     np.testing.assert_allclose(found, expected, atol=1e-4)
-    without = gobmd.llr(**arrays, **options)
+    without = gobmd.llr(**arrays, workers=2, **options)
+    plain = [enumerated_ratios(case, None, combine)[0] for case in cases]
+    np.testing.assert_allclose(without, plain, atol=1e-4)
     np.testing.assert_array_equal(gobmd.llr(**arrays, prior=0, **options), without)
     np.savez(tmp_path / "coded.npz", **arrays, La=prior)
     flags = ("--llr", "--prior", "La", "--demapping", demapping, "--json")
@@ -155,6 +178,9 @@ def test_a_wrong_model_still_warns_and_a_wrong_prior_does_not():
     ("users", "options", "cause"),
     [
         (3, {"prior": np.zeros((2, 3))}, r"shape of the result, \(3, 2\)"),
+        (3, {"clip": 0}, "clip"),
+        (3, {"method": "hotml"}, "exact method"),
+        (16, {"time_limit": 0}, "not proven"),
         (3, {"prior": np.zeros(6)}, "shape of the result"),
         (3, {"prior": np.zeros((4, 3, 2))}, "shape of the result"),
         (3, {"prior": 1.5}, "shape of the result"),

@@ -1,7 +1,6 @@
 """Pictures and tables that mislead nobody."""
 
 import math
-import os
 import queue
 
 import numpy as np
@@ -97,13 +96,14 @@ def test_a_notebook_shows_the_notice_of_compiling_and_the_picture_once(tmp_path)
     from jupyter_client import KernelManager
 
     manager = KernelManager(transport="ipc", ip=str(tmp_path / "k"))
-    manager.start_kernel(env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)})
+    manager.start_kernel()
     client, shown = manager.client(), queue.SimpleQueue()
     try:
         client.start_channels()
         client.wait_for_ready(timeout=60)
         setup = f"import gobmd_cplex as g; study = g.simulate(**{SMALL}, methods=['zf'])"
-        for code in (f"{setup}; study.plot()", "ax = study.plot(); study.plot(ax=ax);"):
+        new = "from gobmd_cplex.kernels.jit.compiled import kernel; kernel(lambda: 0)()"
+        for code in (f"{setup}; {new}; study.plot()", "ax = study.plot(); study.plot(ax=ax);"):
             client.execute_interactive(code, timeout=120, output_hook=shown.put)
             messages = [shown.get()["content"] for _ in range(shown.qsize())]
             assert sum("image/png" in content.get("data", {}) for content in messages) == 1

@@ -139,7 +139,7 @@ def test_published_error_rates(method, sizes, published):
 def test_any_snr_channel_and_scale_gives_symbols(method):
     for seed, (kind, snr_db) in enumerate(itertools.product(KINDS, (-300, -20, 60, 200, 900))):
         case = draw(seed, 6, 3, snr_db, kind, *LINKS[seed % 7 % 5])
-        assert np.isin(real_form(solve(case, method).x), range(-15, 16, 2)).all()
+        assert (case.vectors() == solve(case, method).x).all(axis=1).any()
     case, factor = draw(0, 12, 3, 15, "rayleigh", "16qam", 3), 2.0**-300
     thresholds = tuple(factor * np.array(case.thresholds))
     faint = Case(case.H * factor, case.y * factor, case.noise_var * factor**2, "16qam", thresholds)
