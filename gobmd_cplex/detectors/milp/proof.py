@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from ...errors import InfeasibleError
+from ...errors import InfeasibleError, InputError
 from ...problem.arrays import Floats
 from ...problem.real import Problem
 from ..protocol import OPTIMALITY_GAP, TIME_LIMIT, Budget
@@ -35,7 +35,8 @@ def prove(
     if setup.side_constraints is None or setup.side_constraints.is_plain or state.stop:
         return
     first_bound, state.log_bound, state.undervalued = state.log_bound, -math.inf, None
-    _search_exactly(search, setup._replace(is_second_solve=True), problem, budget, state)
+    with contextlib.suppress(InputError):  # its wider tolerance may not decide what the first did
+        _search_exactly(search, setup._replace(is_second_solve=True), problem, budget, state)
     if first_bound <= state.log_u + OPTIMALITY_GAP:  # no vector refutes it
         state.log_bound = max(state.log_bound, first_bound)
 

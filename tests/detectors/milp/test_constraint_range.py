@@ -64,6 +64,7 @@ def assert_rule(case, constraints, allows, **options):
         ("absolute", 1655),  # its scaling made the constraints infeasible
         ("linear", 2063),  # and here the MILP
         ("continuous_factor", 329),  # and here it lost the optimum
+        ("products", 3479),  # without a tolerance, it took a rounded integer for a fraction
         ("bounded_variable", 1530),  # a limit of 1e10 took the digits of its LP
     ],
 )

@@ -40,9 +40,14 @@ WITHOUT_REDUCTIONS: Parameters = {
     "mip.strategy.probe": -1,
 }
 
-# On such constraints, rounding in CPLEX's scaled LP still loses an allowed vector in about one of
-# 10,000 random solves. So they are solved a second time, with other arithmetic.
-SECOND_SOLVE: Parameters = {"read.scale": -1, "emphasis.numerical": 1}
+# On such constraints, rounding in CPLEX's LP still loses an allowed vector in about one of
+# 10,000 random solves. So they are solved a second time, with other arithmetic, and with room for
+# the rounding of an integer that an equality determines.
+SECOND_SOLVE: Parameters = {
+    "read.scale": -1,
+    "emphasis.numerical": 1,
+    "mip.tolerances.integrality": 1e-7,
+}
 
 # Where the callback's bound does the pruning, CPLEX's extras only cost time.
 TUNED: Parameters = {
