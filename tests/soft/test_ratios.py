@@ -44,7 +44,8 @@ def prior_for(case, kind, seed=0):
 
 def assert_ratios(case, prior, method="native", clip=None, demapping="maxlog"):
     (given, keywords), is_sum = arguments(case), demapping == "app"
-    expected, larger = enumerated_ratios(case, prior, soft_minimum if is_sum else np.min)
+    combine = soft_minimum if is_sum else np.min
+    expected, larger = enumerated_ratios(case, 0.0 if prior is None else prior, combine)
     with forcing(method) as method, expecting_misfit(case):
         options = {"method": method, "clip": clip, "demapping": demapping}
         found = gobmd.llr(*given, prior=prior, **options, **keywords)
@@ -156,7 +157,7 @@ def test_a_batch_and_the_command(tmp_path, demapping):
     found = gobmd.llr(**arrays, prior=prior, workers=2, **options)
     np.testing.assert_allclose(found, expected, atol=1e-4)
     without = gobmd.llr(**arrays, workers=2, **options)
-    plain = [enumerated_ratios(case, None, combine)[0] for case in cases]
+    plain = [enumerated_ratios(case, 0.0, combine)[0] for case in cases]
     np.testing.assert_allclose(without, plain, atol=1e-4)
     np.testing.assert_array_equal(gobmd.llr(**arrays, prior=0, **options), without)
     np.savez(tmp_path / "coded.npz", **arrays, La=prior)

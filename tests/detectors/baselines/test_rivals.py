@@ -139,7 +139,9 @@ def test_published_error_rates(method, sizes, published):
 def test_any_snr_channel_and_scale_gives_symbols(method):
     for seed, (kind, snr_db) in enumerate(itertools.product(KINDS, (-300, -20, 60, 200, 900))):
         case = draw(seed, 6, 3, snr_db, kind, *LINKS[seed % 7 % 5])
-        assert (case.vectors() == solve(case, method).x).all(axis=1).any()
+        top = TOPS[case.modulation]
+        x = solve(case, method).x
+        assert np.isin(real_form(x) if case.is_complex else x, range(-top, top + 1, 2)).all()
     case, factor = draw(0, 12, 3, 15, "rayleigh", "16qam", 3), 2.0**-300
     thresholds = tuple(factor * np.array(case.thresholds))
     faint = Case(case.H * factor, case.y * factor, case.noise_var * factor**2, "16qam", thresholds)
