@@ -7,7 +7,9 @@ BIN := $(VENV)/bin
 demo: $(VENV)/.installed
 	$(BIN)/gobmd demo
 
+# The tests start hundreds of interpreters, and each should find its code compiled.
 test: $(VENV)/.installed-dev
+	$(BIN)/python -m compileall -q gobmd_cplex
 	$(BIN)/gobmd compile
 	$(BIN)/pytest -n 2 -q --dist worksteal -m "not slow"
 

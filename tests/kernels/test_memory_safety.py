@@ -90,5 +90,5 @@ def test_with_bounds_checked():
     except IndexError:
         print("caught")
     """
-    checked = os.environ | {"NUMBA_BOUNDSCHECK": "1", "NUMBA_OPT": "1"}  # which compiles sooner
+    checked = os.environ | {"NUMBA_BOUNDSCHECK": "1", "NUMBA_OPT": "0"}  # which compiles sooner
     assert output_of(code, env=checked) == "done\ncaught\n"

@@ -16,6 +16,7 @@ import pytest
 from support import OCTAVE, command, copy_project, needs_octave, octave
 
 import gobmd_cplex as gobmd
+from gobmd_cplex.kernels.jit import cache
 
 pytestmark = needs_octave
 
@@ -255,7 +256,13 @@ def test_a_model_that_does_not_fit_has_a_warning_of_its_own(where):
     assert run(code, where) == "1\ngobmd:FitWarning\n"
 
 
-def test_compiling_is_announced_once(tmp_path, where):
+def test_compiling_is_announced_once(tmp_path, where, monkeypatch):
+    """The server gets a cache that lacks only the kernels of one small module."""
+    kept = cache.writable_folder()
+    monkeypatch.setattr("numba.config.CACHE_DIR", str(tmp_path))
+    left_out = shutil.ignore_patterns("kernels.real_form-*", "*.lock", "*.draft", ".*")
+    shutil.copytree(kept, next(cache.folders()), ignore=left_out)
+    monkeypatch.undo()
     where["env"] |= {"NUMBA_CACHE_DIR": str(tmp_path)}
     code = SETUP + "for k = 1:2, gobmd_detect(h, s, 1, 'method', 'zf'); end"
     done = subprocess.run([*OCTAVE, "--eval", code], capture_output=True, text=True, **where)
@@ -335,6 +342,7 @@ def test_two_sessions_ctrl_c_and_a_killed_octave(where):
     wait_until(lambda: all(has_ended(session.server) for session in sessions))
 
 
+@pytest.mark.slow
 def test_an_installed_copy_finds_its_own_python(tmp_path, where):
     environment = tmp_path / "my env; $(touch tripped)"
     subprocess.run([sys.executable, "-m", "venv", "--without-pip", environment], check=True)

@@ -27,11 +27,8 @@ def alone():
 
 
 def test_in_any_order_and_with_one_model(alone, monkeypatch):
-    made = []
-    monkeypatch.setattr(
-        "gobmd_cplex.detectors.milp.cplex.runtime.new_model",
-        lambda: made.append(1) or runtime.new_model(),
-    )
+    made, new_model = [], runtime.new_model
+    monkeypatch.setattr(runtime, "new_model", lambda: made.append(1) or new_model())
     for k in np.random.default_rng(0).integers(len(CASES), size=25):
         assert summary(solve(CASES[k])) == alone[k]
     assert len(made) <= 2  # one may be for the tiny problem that loads CPLEX

@@ -40,6 +40,7 @@ def cached(folder):
     return {path: path.stat().st_mtime_ns for path in folder.rglob("*.bin")}
 
 
+@pytest.mark.slow
 def test_an_upgrade_changes_the_answer_and_leaves_no_old_code(tmp_path):
     source, environment = with_small_kernels(tmp_path / "source"), tmp_path / "environment"
     subprocess.run([sys.executable, "-m", "venv", "--without-pip", environment], check=True)
@@ -62,6 +63,13 @@ def test_an_upgrade_changes_the_answer_and_leaves_no_old_code(tmp_path):
     assert answer(site) == 31
     assert len(cached(site)) == len(first)
     assert not left_by_numba.exists()
+
+
+def test_an_edit_of_a_callee_changes_the_answer(site):
+    assert answer(site) == 7
+    callee = site / "gobmd_cplex" / "small_callee.py"
+    callee.write_text(callee.read_text().replace("return 2", "return 10"))
+    assert answer(site) == 31
 
 
 def test_damaged_files_are_compiled_again(site):
