@@ -81,7 +81,7 @@ def as_printed(
     x_zf = zero_forcing(problem)
     if setup.side_constraints is None:
         state.offer(x_zf)
-    else:
+    elif not setup.is_second_solve:  # which starts from the first one's incumbent
         state.offer(*feasible_vector(problem, budget, setup, x_zf))
     for milp in scaled_models(setup, {}, problem, budget, state):
         milp.seed(x_zf)

@@ -19,8 +19,8 @@ _LEAST_DISTANCE = 0.01  # so that the channel decides among variables that are a
 
 
 def tuned_search(setup: Setup, problem: Problem, budget: Budget, state: SearchState) -> None:
-    options, side_constraints, _ = setup
-    if side_constraints is not None:
+    options, side_constraints, is_second_solve = setup
+    if side_constraints is not None and not is_second_solve:
         state.offer(*feasible_vector(problem, budget, setup, zero_forcing(problem)))
     pruner = Pruner(problem, state.best, improves=side_constraints is None)
     box = np.array([problem.box.lower, problem.box.upper])
