@@ -43,7 +43,7 @@ def open_store(
 class Store:
     """A store keeps the outcomes of some methods, for a study with so many trials at each point.
 
-    No trial is read or written until `recognise` has passed.
+    No trial is reused or written until `recognise` has passed.
     """
 
     def __init__(
@@ -62,7 +62,7 @@ class Store:
             self._functions.insert(0, channel)
         self.scenario = stored_scenario(database, scenario)
         self._is_uncorrected = isinstance(self.scenario, UncorrectedScenario)
-        self._is_recognised = self._is_logging = False
+        self._is_source_recorded = self._is_logging = False
         self._unwritten: list[Chunk] = []
         self._next_commit = 0.0
 
@@ -83,7 +83,7 @@ class Store:
             with self.database.transaction():
                 for function in self._functions:
                     function.record_as_source()
-        self._is_recognised = self._takes_trials
+        self._is_source_recorded = self._takes_trials
 
     def load(self, snr_db: float, start: int, count: int) -> Chunk:
         """Load up to `count` trials, for as long as the same methods are missing."""
@@ -91,7 +91,7 @@ class Store:
         outcomes = np.column_stack([stored for stored, _ in columns])
         missing = np.column_stack([flags for _, flags in columns])
         for method, flags in zip(self.methods, missing.T, strict=True):
-            if self._is_recognised and not flags.all():
+            if self._is_source_recorded and not flags.all():
                 method.refuse_if_replaced()
         count = int((missing != missing[0]).any(axis=1).argmax()) or count
         return Chunk(snr_db, start, outcomes[:count], missing[0])
@@ -117,7 +117,7 @@ class Store:
             self._next_commit = time.monotonic() + _COMMIT_SECONDS
 
     def finish(self) -> None:
-        if not self._is_recognised:
+        if not self._is_source_recorded:
             return
         changes = [function.new_changes() for function in self._functions]
         try:
