@@ -4,6 +4,7 @@ import concurrent.futures as futures
 import threading
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures.process import BrokenProcessPool
+from traceback import walk_tb
 from types import TracebackType
 from typing import Any, Generic, TypeVar
 
@@ -130,7 +131,10 @@ def _loss_of(future: "futures.Future[Any]") -> BaseException | None:
 
 
 def _is_from_executor(error: BaseException) -> bool:
+    # If the cluster ends just as a result arrives, Dask's executor fails with a plain TypeError.
+    modules = [frame.f_globals.get("__name__") for frame, _ in walk_tb(error.__traceback__)]
     is_from_dask = type(error).__module__.partition(".")[0] == "distributed"
+    is_from_dask |= modules[-1:] == ["distributed.cfexecutor"]
     return is_from_dask or isinstance(error, futures.CancelledError | futures.BrokenExecutor)
 
 

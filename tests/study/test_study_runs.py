@@ -180,6 +180,23 @@ def test_dask_with_a_worker_lost_midway(tmp_path):
     assert_refused(command(*words.split(), "--scheduler", "nonsense://127.0.0.1"), "scheduler")
 
 
+def test_a_cluster_that_ends_just_as_a_result_arrives_says_so(monkeypatch):
+    """Dask then finds a future with a result, whose status is neither finished nor cancelled."""
+    from distributed import Client, Future, LocalCluster
+
+    async def lost_on_arrival(future, raiseit=True, fetch=Future._result):
+        result = await fetch(future, raiseit)
+        future._state.lose()
+        return result
+
+    local = {"host": "127.0.0.1", "dashboard_address": None, "processes": False, "protocol": "tcp"}
+    local["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(n_workers=1, silence_logs=60, **local) as cluster, Client(cluster) as client:
+        monkeypatch.setattr(Future, "_result", lost_on_arrival)
+        with pytest.raises(gobmd.GobmdError, match=r"was lost during the run \(TypeError\)"):
+            gobmd.simulate(**STUDY, methods=["native"], executor=client.get_executor())
+
+
 def test_a_cluster_that_is_shut_down_says_so_and_the_store_resumes(tmp_path):
     from distributed import Client, LocalCluster
 
