@@ -25,6 +25,7 @@ import platformdirs
 from numba.core import serialize
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
+from numba.core.runtime import rtsys
 
 from ...parallel.cancellation import raise_if_cancelled
 from .linking import callees_of, publish, resolve
@@ -91,7 +92,9 @@ class KernelCache(NullCache):  # type: ignore[misc]
             self._save(signature, compiled)
 
     def _load(self, signature: Any, context: Any) -> Any:
-        context.refresh()
+        # Numba's own cache refreshes the whole context, which takes a quarter of a short run. Code
+        # that is already compiled needs only the runtime's symbols.
+        rtsys.initialize(context)
         for folder in folders():
             try:
                 content = (folder / self._file_name(signature, context.codegen())).read_bytes()
@@ -131,7 +134,7 @@ def _reachable_sources(path: Path) -> list[Path]:
     """Return a source file and those that it imports from the package, directly or not."""
     found = [path]
     for source in found:
-        found += [other for other in _read(source)[1] if other not in found]
+        found += _read(source)[1].difference(found)
     return found
 
 
