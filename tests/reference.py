@@ -1,6 +1,5 @@
 """Plain enumeration and test problems, written without any of the package's code."""
 
-import itertools
 import math
 import pickle
 from dataclasses import dataclass, field, replace
@@ -24,7 +23,7 @@ KINDS = (
     "rank_deficient",
     "line_of_sight",
 )
-_LEAST = {}
+_ENUMERATED = {}
 
 
 @dataclass(frozen=True)
@@ -52,7 +51,7 @@ class Case:
         levels = np.arange(-TOPS[self.modulation], TOPS[self.modulation] + 1, 2.0)
         points = [a + 1j * b for a in levels for b in levels]
         points = points if self.is_complex and self.modulation != "bpsk" else levels
-        return np.array(list(itertools.product(points, repeat=self.H.shape[1])))
+        return every_vector([points] * self.H.shape[1])
 
     def log_f(self, x):
         """log f of each vector on the last axis."""
@@ -67,17 +66,26 @@ class Case:
         cell = (y[:, None] >= edges[1:-1]).sum(axis=1)
         low, high = (edges[cell] - mean) / sigma, (edges[cell + 1] - mean) / sigma
         with np.errstate(all="ignore"):
-            log_outside = np.logaddexp(log_ndtr(low), log_ndtr(-high))
             a, b = np.minimum(low, -high), np.minimum(high, -low)  # mirrored into the lower tail
-            g = -(log_ndtr(b) + np.log1p(-np.exp(log_ndtr(a) - log_ndtr(b))))
+            below_a, below_b = log_ndtr(a), log_ndtr(b)
+            log_outside = np.logaddexp(below_a, log_ndtr(-b))
+            g = -(below_b + np.log1p(-np.exp(below_a - below_b)))
             g = np.where(log_outside < -1, -np.log1p(-np.exp(log_outside)), g)
             return logsumexp(np.where(log_outside < -40, log_outside, np.log(g)), axis=-1)
 
-    def least_log_f(self):
+    def every_log_f(self):
         key = pickle.dumps((self.H, self.y, self.noise_var, self.modulation, self.thresholds))
-        if key not in _LEAST:  # every method is held against the same cases
-            _LEAST[key] = self.log_f(self.vectors()).min()
-        return _LEAST[key]
+        if key not in _ENUMERATED:  # every method is held against the same cases
+            _ENUMERATED[key] = self.log_f(self.vectors())
+        return _ENUMERATED[key]
+
+    def least_log_f(self):
+        return self.every_log_f().min()
+
+
+def every_vector(points_of_users):
+    grids = np.meshgrid(*points_of_users, indexing="ij")
+    return np.stack(grids, axis=-1).reshape(-1, len(grids))
 
 
 def real_form(vector):
@@ -100,10 +108,10 @@ def soft_minimum(values, axis):
 
 def enumerated_ratios(case, prior=0.0, combine=np.min, allowed=lambda x: np.ones(len(x), bool)):
     """The a posteriori ratios, and the larger of the two values behind each."""
-    vectors = case.vectors()[allowed(case.vectors())]
-    bits = bits_of(vectors, case.modulation)
+    is_allowed = allowed(case.vectors())
+    bits = bits_of(case.vectors()[is_allowed], case.modulation)
     costs = np.where(bits != (prior > 0), np.abs(prior), 0).sum(axis=(1, 2))
-    total = (np.exp(case.log_f(vectors)) + costs)[:, None, None]
+    total = (np.exp(case.every_log_f()[is_allowed]) + costs)[:, None, None]
     zero, one = (combine(np.where(bits == b, total, np.inf), axis=0) for b in (0, 1))
     return zero - one, np.maximum(zero, one)
 
