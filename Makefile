@@ -7,6 +7,9 @@ BIN := $(VENV)/bin
 demo: $(VENV)/.installed
 	$(BIN)/gobmd demo
 
+# Two workers share the cores, so more threads in BLAS would only wait for each other.
+test test-slow: export OPENBLAS_NUM_THREADS = 1
+
 # The tests start hundreds of interpreters, and each should find its code compiled.
 test: $(VENV)/.installed-dev
 	$(BIN)/python -m compileall -q gobmd_cplex

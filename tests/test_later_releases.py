@@ -14,6 +14,8 @@ from support import ASK_SMALL_KERNEL, only, output_of, python, reply_to_ctrl_c, 
 
 import gobmd_cplex as gobmd
 
+pytestmark = pytest.mark.slow
+
 RENAMING = r"""
 import re, sys
 from importlib.machinery import SourceFileLoader
@@ -58,8 +60,9 @@ def test_the_real_kernels_without_the_private_options_of_numba(tmp_path):
         import gobmd_cplex as gobmd
         print(gobmd.neg_log_likelihood([[1.0]], [1], [0.0], noise_var=1.0))
     """)
-    printed = output_of(code, env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)})
-    assert float(printed) == pytest.approx(math.log(2))
+    for _ in range(2):  # the second run loads what the first has compiled
+        printed = output_of(code, env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)})
+        assert float(printed) == pytest.approx(math.log(2))
 
 
 def test_numba_without_the_name_that_starts_a_compilation(tmp_path):

@@ -95,6 +95,7 @@ def test_benchmarks_run_in_quick_mode(tmp_path, script):
     assert len(list(tmp_path.glob("*.png"))) == pictures.get(script.stem, 0)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error", "ignore:a CPLEX Studio is installed")
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_the_docs(page, tmp_path, monkeypatch):
@@ -122,6 +123,7 @@ def test_the_docs(page, tmp_path, monkeypatch):
             assert section in anchors
 
 
+@pytest.mark.slow
 @needs_octave
 @pytest.mark.parametrize("page", ["README.md", "docs/matlab.md", "docs/tutorial.md"])
 def test_the_matlab_in_the_docs(page):

@@ -81,6 +81,7 @@ def test_beside_a_guard_page(at_the_end):
     assert (child.communicate(timeout=400)[0], child.returncode) == ("done\n", -signal.SIGSEGV)
 
 
+@pytest.mark.slow
 def test_with_bounds_checked():
     code = solving('(FORCED[0], "ep")') + OVERRUN
     code += """
