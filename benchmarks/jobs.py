@@ -14,7 +14,10 @@ import numpy as np
 import gobmd_cplex as gobmd
 
 STEPS = {2: 0.9957, 3: 0.586, 4: 0.3352}  # as `adc_bits` chooses them
-ENERGY = {"qpsk": 2, "16qam": 10, "64qam": 42, "256qam": 170}
+ENERGY = {"qpsk": 2, "16qam": 10, "64qam": 42, "256qam": 170, "8psk": 1, "16apsk": 1}
+# Two rings of 4 and 12 points, with the ratio 2.7 and unit energy.
+APSK = np.r_[1j ** (np.arange(4) + 0.5), 2.7 * np.exp(2j * np.pi * (np.arange(12) + 0.5) / 12)]
+APSK /= np.sqrt(np.mean(np.abs(APSK) ** 2))
 # Links for soft output, each as antennas, users, dB, modulation, bits, and how many problems.
 SOFT = [
     (18, 4, 5, "qpsk", 1, 1000),
@@ -30,7 +33,7 @@ SOFT = [
 def drawn(antennas, users, snr_db, modulation, bits, count):
     """Seeded Rayleigh problems: H, r, the vectors sent, and the keywords that go with them."""
     power = users * ENERGY[modulation] * (1 + 10 ** (-snr_db / 10))
-    link = {"modulation": modulation}
+    link = {"modulation": APSK if modulation == "16apsk" else modulation}
     if bits > 1:
         link["quantizer"] = gobmd.Quantizer.uniform(bits, STEPS[bits] * math.sqrt(power / 2))
     draws = [gobmd.random_problem(antennas, users, snr_db, seed, **link) for seed in range(count)]

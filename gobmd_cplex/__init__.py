@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from .detectors.milp.options import Gobmd
     from .detectors.native.options import Native
     from .errors import FitWarning, GobmdError, InfeasibleError, InputError, LicenseError
+    from .problem.constellations.constellation import Constellation
     from .problem.draws import random_problem
     from .problem.quantizer import Quantizer
     from .problem.signs import quantize
@@ -41,6 +42,7 @@ else:
         "errors": ("FitWarning", "GobmdError", "InfeasibleError", "InputError", "LicenseError"),
         "detectors.native.options": ("Native",),
         "detectors.milp.options": ("Gobmd",),
+        "problem.constellations.constellation": ("Constellation",),
         "problem.draws": ("random_problem",),
         "problem.quantizer": ("Quantizer",),
         "problem.signs": ("quantize",),
@@ -74,6 +76,7 @@ __all__ = [
     "Audit",
     "Batched",
     "Certificate",
+    "Constellation",
     "Detection",
     "Detections",
     "ErrorBounds",

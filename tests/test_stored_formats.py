@@ -29,6 +29,44 @@ def test_certificate_format_1(name):
     assert command("verify", STORED / "problem.npz", STORED / name).status == 0
 
 
+ROUNDED_QAM = (np.array([[-3], [-1], [1], [3]]) + np.array([-3j, -1j, 1j, 3j])).ravel() / 10**0.5
+ROUNDED = {
+    "decimals": ROUNDED_QAM.round(3),
+    "single": ROUNDED_QAM.astype(np.complex64),
+    "turned": (ROUNDED_QAM * np.exp(0.3j)).astype(np.complex64),
+}
+
+
+@pytest.mark.parametrize("name", ROUNDED)
+def test_certificates_of_1_2_0_for_rounded_points_verify(name):
+    H, r, noise_var, _ = gobmd.random_problem(12, 2, 5, 1, modulation=ROUNDED[name])
+    model = {"noise_var": noise_var, "modulation": ROUNDED[name]}
+    x, path = gobmd.detect(H, r, **model).x, STORED / f"certificate_1.2.0_{name}.npz"
+    assert gobmd.verify(H, r, x, path, **model)
+    assert not gobmd.verify(H, r, -x, path, **model)
+
+
+@pytest.mark.parametrize("name", ["decimals", "single"])
+def test_stores_of_1_2_0_for_rounded_points_open(name, tmp_path):
+    """That release moved the points to a grid, which matters only if they were far off it."""
+    store = shutil.copy(STORED / f"store_1.2.0_{name}.db", tmp_path)
+    study = {"antennas": 8, "users": 2, "snr_db": 15, "methods": ["native", "zf"], "adc_bits": 2}
+    study |= {"modulation": ROUNDED[name], "store": store}
+    expected = gobmd.Study.from_json(STORED / f"study_1.2.0_{name}.json")
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        seconds = gobmd.simulate(**study, trials=50).seconds  # which only stored trials repeat
+        assert seconds["native"] == pytest.approx(expected.seconds["native"], rel=1e-12)
+        refusal = pytest.raises(gobmd.InputError, match="none can be added")
+        with contextlib.nullcontext() if name == "single" else refusal:
+            gobmd.simulate(**study, trials=60)
+    assert ["not for the rounded" in str(one.message) for one in caught] == [True] * 2 * (
+        name != "single"
+    )
+    fresh = gobmd.simulate(**study | {"store": None}, trials=50)
+    np.testing.assert_equal(fresh.bit_errors, expected.bit_errors)
+
+
 def test_store_format_1_and_study_format_1(tmp_path):
     store = shutil.copy(STORED / "store_1.db", tmp_path)
     saved = gobmd.Study.from_json(STORED / "study_1.json")

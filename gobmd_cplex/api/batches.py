@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 from ..detectors.protocol import Limits
 from ..detectors.table import Method, detector_for, exact_detector_for
 from ..problem.arrays import allows_underflow
+from ..problem.constellations.modulation import Modulation
 from ..problem.link import Link
-from ..problem.modulation import Modulation
 from ..problem.parsing import parse_answers, parse_batch
 from ..problem.quantizer import Quantizer
 from ..solving.pipeline import solve_batch

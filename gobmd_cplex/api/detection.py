@@ -8,11 +8,11 @@ from ..detectors.table import Method, detector_for
 from ..errors import InputError
 from ..kernels.likelihood.objective import log_objectives
 from ..kernels.real_form import real_form
-from ..problem.arrays import Floats, allows_underflow
+from ..problem.arrays import Floats, allows_underflow, stack_parts
 from ..problem.checks import finite, flag
-from ..problem.constellation import ON_GRID, stack_parts
+from ..problem.constellations.modulation import Modulation
+from ..problem.constellations.square import ON_GRID
 from ..problem.link import Link
-from ..problem.modulation import Modulation
 from ..problem.parsing import as_vectors, parse_problem
 from ..problem.quantizer import Quantizer
 from .fields import detection_fields
@@ -52,13 +52,13 @@ def detect(
         Symbols have unit mean energy, instead of parts ±1, ±3, ….
     time_limit, node_limit : optional
         Stop an exact method after so many seconds or nodes, with the best vector so far.
-    modulation : str, int or array_like
-        ``"bpsk"``, ``"qpsk"``, ``"16qam"``, ``"64qam"`` or ``"256qam"``, or its number of points.
-        For real H that means the matching PAM, and BPSK is real through a complex channel too.
-        Or give the points themselves, in any order and at any scale or rotation, and for real H
-        the PAM levels. The answer then consists of those very points.
+    modulation : str, int, Constellation or list
+        ``"bpsk"``, ``"qpsk"``, ``"8psk"``, ``"16psk"``, ``"16qam"``, ``"32qam"``, ``"64qam"``,
+        ``"256qam"`` or ``"1024qam"``, or the number of points of QAM. For real H, square QAM means
+        the matching PAM. Or give a `Constellation`, or a list with one of these for each user.
+        Bare points count as ``Constellation(points)``, but square QAM and PAM keep the Gray labels.
     quantizer : Quantizer, optional
-        The ADC that made r, if it is not the sign.
+        The ADC that made r, if it is not the sign. `Quantizer.mixed` has one for each antenna.
 
     Returns
     -------
@@ -133,14 +133,14 @@ def neg_log_likelihood(
     """
     flag("unit_energy", unit_energy)
     batch = parse_problem(H, r, noise_var, Link.parse(modulation, False, quantizer))
-    symbols, users, given = batch.link.constellation, batch.H.shape[1], finite("x", x)
+    alphabets, users, given = batch.link.alphabets, batch.H.shape[1], finite("x", x)
     vectors = as_vectors(given, users)
     if vectors is None:
         raise InputError(f"x has shape {given.shape}, but its last axis must hold {users} users")
-    if symbols.points:
-        vectors = vectors / symbols.factor
-    if not symbols.is_complex and (np.abs(vectors.imag) > (ON_GRID if symbols.points else 0)).any():
+    vectors = vectors / [one.factor for one in alphabets.each]
+    residue = [0 if one.is_named else ON_GRID for one in alphabets.each]
+    if alphabets.parts == 1 and (np.abs(vectors.imag) > residue).any():
         raise InputError("the symbols are real, as for a real H or BPSK, but x is complex")
-    points = stack_parts(vectors.astype(complex) if symbols.is_complex else vectors.real)
+    points = stack_parts(vectors.astype(complex) if alphabets.parts == 2 else vectors.real)
     values = np.exp(log_objectives(real_form(batch)[0].rows, points))
     return values if values.ndim else float(values)

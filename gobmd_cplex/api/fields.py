@@ -13,9 +13,11 @@ from .misfit import misfits
 def detection_fields(limits: Limits, detector: Detector, problems: Problems) -> Fields:
     x, outcomes, certificates = solve_and_check(detector, problems, limits)
     log_f, log_bound, status = outcomes["log_f"], outcomes["log_bound"], outcomes["status"]
+    alphabets = problems.link.alphabets
+    numbers = alphabets.numbers_at(x)
     return {
-        "x": problems.link.constellation.symbols(x),
-        "bits": problems.link.constellation.bits(x),
+        "x": alphabets.symbols(numbers),
+        "bits": alphabets.bits(numbers),
         "objective": np.exp(log_f),
         "log_objective": log_f,
         "lower_bound": np.exp(log_bound),
@@ -39,13 +41,14 @@ def audit_fields(limits: Limits, detector: Detector, problems: Problems, levels:
     undecided = ~is_beaten & (found.outcomes["status"] != OPTIMAL)
     log_ratio[undecided] = np.nan
     # Without a proof, the given answer may be the better of the two.
+    alphabets = problems.link.alphabets
     keeps_own = (undecided & (log_f < log_least))[:, np.newaxis]
     return {
         "is_ml": ~is_beaten & ~undecided,
         "undecided": undecided,
         "excess": np.exp(log_f) * np.abs(np.expm1(-log_ratio)),
         "log_ratio": log_ratio,
-        "x_ml": problems.link.constellation.symbols(np.where(keeps_own, given.x, found.x)),
+        "x_ml": alphabets.symbols(alphabets.numbers_at(np.where(keeps_own, given.x, found.x))),
         "status": STATUSES[found.outcomes["status"]],
         "is_misfit": misfits(detector, problems, found.outcomes, limits),
     }

@@ -22,7 +22,8 @@ class Detection:
     x : ndarray
         One symbol for each user.
     bits : ndarray
-        Users by bits per symbol, in the Gray mapping of 3GPP TS 38.211.
+        Users by bits per symbol. Square QAM has the Gray mapping of 3GPP TS 38.211. A user with
+        fewer bits than others has -1 in the remaining places.
     objective, log_objective : float
         f(x), the negative log-likelihood, and its logarithm, which never underflows.
     lower_bound : float

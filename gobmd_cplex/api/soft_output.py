@@ -8,12 +8,12 @@ from numpy.typing import ArrayLike
 from ..detectors.native.options import Native
 from ..detectors.protocol import Detector, Limits
 from ..detectors.table import DETECTORS, Method, check_repeatable, exact_detector_for
-from ..errors import InputError
+from ..errors import InputError, warn
 from ..problem.arrays import Floats, allows_underflow
 from ..problem.batch import Batch
 from ..problem.checks import flag, numeric, real_number
+from ..problem.constellations.modulation import Modulation
 from ..problem.link import Link
-from ..problem.modulation import Modulation
 from ..problem.parsing import is_vector, parse_batch, parse_problem
 from ..problem.quantizer import Quantizer
 from ..problem.real import Problems
@@ -74,7 +74,8 @@ def llr(
     Returns
     -------
     ndarray, shape (..., users, bits per symbol)
-        For max-log ratios, each minimum is proven to within a factor of 1 + 1e-6.
+        For max-log ratios, each minimum is proven to within a factor of 1 + 1e-6. A user with
+        fewer bits than others has NaN in the remaining places, where `prior` is ignored.
 
     Raises
     ------
@@ -102,6 +103,7 @@ def llr(
     is_single = channel.ndim == 2 and is_vector(received.shape, len(channel))
     parse = parse_problem if is_single else parse_batch
     batch = parse(channel, received, noise_var, Link.parse(modulation, unit_energy, quantizer))
+    _check_labels(batch)
     if not isinstance(demapping, str) or demapping.lower() not in ("maxlog", "max-log", "app"):
         raise InputError(f'demapping must be "maxlog" or "app", not {demapping!r}')
     is_sum = demapping.lower() == "app"
@@ -118,8 +120,19 @@ def llr(
     return fields["llr"]
 
 
+def _check_labels(batch: Batch) -> None:
+    batch.link.alphabets.check_bits("llr", for_all_users=False)
+    if any(one.ignores_order for one in batch.link.alphabets.each):
+        warn(
+            "the order of the points given as modulation is ignored: they are square QAM or PAM, "
+            "so their bits are in the Gray mapping of 3GPP TS 38.211. If point k carries the bits "
+            "of k, as in Sionna and CommPy, give Constellation(points) (--labels index). To "
+            'confirm the Gray mapping, give Constellation(points, "gray") (--labels gray)'
+        )
+
+
 def _check_sum(detector: Detector, batch: Batch) -> None:
-    n_bits = batch.H.shape[-1] * batch.link.constellation.bits_per_symbol
+    n_bits = round(batch.link.alphabets.table(batch.H.shape[-1]).n_bits)
     if n_bits > MOST_BITS_TO_SUM:
         raise InputError(
             f'demapping="app" sums over all 2^{n_bits} vectors, and its limit is '
@@ -132,8 +145,7 @@ def _check_sum(detector: Detector, batch: Batch) -> None:
 def _fields(
     settings: Settings, detector: Detector, problems: Problems, prior: Floats | None = None
 ) -> Fields:
-    symbols = problems.link.constellation
-    by_level = None if prior is None else symbols.by_level(prior)
-    ratios, problems, best = ratios_of(settings, detector, problems, by_level)
+    by_variable = None if prior is None else problems.table.by_variable(prior)
+    ratios, problems, best = ratios_of(settings, detector, problems, by_variable)
     is_misfit = misfits(detector, problems, best.outcomes, settings.limits)
-    return {"llr": symbols.by_user(ratios), "is_misfit": is_misfit}
+    return {"llr": problems.table.by_user(ratios), "is_misfit": is_misfit}

@@ -7,13 +7,15 @@ from numpy.typing import ArrayLike
 from scipy.special import erfcx, logsumexp, softmax
 
 from ..errors import InputError
-from ..problem.arrays import Array, Floats, allows_underflow
+from ..problem.arrays import Array, Floats, Integers, allows_underflow
 from ..problem.batch import Batch
 from ..problem.checks import in_double, numeric
+from ..problem.constellations.alphabet import Alphabet
+from ..problem.constellations.modulation import Modulation
 from ..problem.link import Link
-from ..problem.modulation import Modulation
 from ..problem.parsing import parse_answers, parse_problem
-from ..problem.quantizer import Quantizer, cells_of, offset_of_rows
+from ..problem.quantizer import Quantizer
+from ..problem.samples import cells_of, offset_of_rows
 from .format import Certificate
 
 _LOG_TOLERANCE = np.log1p(1e-6)
@@ -68,37 +70,82 @@ def verify(
             f"certificate must be a Certificate or its file, not {certificate!r}; "
             "method=Native(certificate=True) attaches one to an optimal answer"
         )
-    answer = numeric("x", x).ravel()
+    given = numeric("x", x).ravel()
     try:
-        levels = parse_answers(problem, answer)[1].ravel()
+        answer = parse_answers(problem, given)[1]
         lower, upper, points = np.array(
             [certificate.lower, certificate.upper, certificate.points], dtype=float
         )
     except (TypeError, ValueError):  # not a symbol vector, or not three equal tables
         return False
-    if points.shape[1:] != levels.shape or not _partitions(
-        lower, upper, problem.link.constellation.max_level
+    numbers = problem.link.alphabets.numbers_at(answer.ravel())
+    each, last = _numbering(problem, upper)
+    if points.shape[1:] != last.shape or not _partitions(
+        (lower + last) / 2, (upper + last) / 2, last
     ):
         return False
+    # Real symbols have one imaginary level, and from here on every user has both parts.
+    padding = (0, 0), (0, 2 * len(each) - len(last))
+    lower, upper, points = (
+        np.pad(a, padding) for a in ((lower + last) / 2, (upper + last) / 2, points)
+    )
+    own = np.array(
+        [(_coordinates(one)[n], one.ranks[n]) for one, n in zip(each, numbers, strict=True)]
+    )
+    levels, ranks = own.transpose(1, 2, 0).reshape(2, -1)
     with np.errstate(all="ignore"):  # a NaN fails the comparison below
-        log_f, error = _log_bounds(problem, *[levels[np.newaxis]] * 3)
+        log_f, _, sensitivity = _tangents(problem, each, levels[np.newaxis])
         if log_f[0] == -np.inf:  # noiseless samples without quantization: nothing lies below 0
             return True
-        target = log_f[0] + 2 * error[0] - _LOG_TOLERANCE
-        step = 1 + 2**18 // problem.r.size
+        target = log_f[0] + 2 * _EPSILON * sensitivity[0] @ np.abs(levels) - _LOG_TOLERANCE
+        step = 1 + 2**18 // max(problem.r.size, *(len(one.points) for one in each))
         for at in (slice(k, k + step) for k in range(0, len(points), step)):
-            bounds = _log_bounds(problem, lower[at], upper[at], points[at])[0]
-            is_x = ((lower[at] == levels) & (upper[at] == levels) & (points[at] == levels)).all(1)
+            bounds = _log_bounds(problem, each, lower[at], upper[at], points[at])
+            is_x = ((lower[at] == ranks) & (upper[at] == ranks)).all(axis=1)
             if not (is_x | (bounds >= target)).all():
                 return False
     return True
 
 
-def _partitions(lower: Floats, upper: Floats, max_level: int) -> bool:
-    """Tell whether the boxes, merged with their neighbours in order, make up the whole space."""
-    if not ((lower <= upper) & (np.abs(lower) <= max_level) & (np.abs(upper) <= max_level)).all():
+def answer_of(problem: Batch, certificate: Certificate) -> Array | None:
+    """Return the symbols that a certificate was made for, or None if it is for other symbols."""
+    each, last = _numbering(problem, certificate.upper)
+    if certificate.x.shape != last.shape:
+        return None
+    ranks = np.pad((certificate.x + last) / 2, (0, 2 * len(each) - len(last))).reshape(2, -1).T
+    found = [
+        one.points[(one.ranks == own).all(axis=1)] for one, own in zip(each, ranks, strict=True)
+    ]
+    return np.concatenate(found) if all(map(len, found)) else None
+
+
+def _numbering(problem: Batch, upper: Array) -> tuple[list[Alphabet], Integers]:
+    """Return alphabets whose ranks place the points in the boxes, and each variable's last rank.
+
+    The ranks need no trust: every point lies in one box, and is bounded there at its true value.
+    Up to 1.2.0, points near a square had that square's ranks.
+    """
+    own = list(problem.link.alphabets.of_users(problem.H.shape[-1]))
+    for each in ([one.on_its_square for one in own], own):
+        parts = max(one.parts for one in each)
+        last = np.array([len(one.levels[part]) - 1 for part in range(parts) for one in each])
+        if upper.ndim == 2 and np.array_equal(upper.max(axis=0, initial=0), last):
+            break
+    return each, last
+
+
+def _coordinates(alphabet: Alphabet) -> Floats:
+    """Return the parts of the points as given, over the factor. A whole number stays whole."""
+    scaled = alphabet.points / alphabet.factor
+    parts = np.column_stack([scaled.real, scaled.imag])
+    return np.where(np.abs(parts - parts.round()) <= _EPSILON * np.abs(parts), parts.round(), parts)
+
+
+def _partitions(lower: Floats, upper: Floats, last: Integers) -> bool:
+    """Tell whether the boxes, merged with their neighbours in order, make up all the ranks."""
+    if not ((lower >= 0) & (lower <= upper) & (upper <= last)).all():
         return False
-    if not ((lower % 2 == 1) & (upper % 2 == 1)).all():
+    if not ((lower % 1 == 0) & (upper % 1 == 0)).all():
         return False
     merged: list[tuple[Floats, Floats]] = []
     for low, high in zip(lower, upper, strict=True):
@@ -106,45 +153,69 @@ def _partitions(lower: Floats, upper: Floats, max_level: int) -> bool:
             other_low, other_high = merged[-1]
             (axes,) = np.nonzero((low != other_low) | (high != other_high))
             j = axes[0] if len(axes) == 1 else None
-            if j is None or 2 not in (low[j] - other_high[j], other_low[j] - high[j]):
+            if j is None or 1 not in (low[j] - other_high[j], other_low[j] - high[j]):
                 break
             merged.pop()
             low, high = np.minimum(low, other_low), np.maximum(high, other_high)
         merged.append((low, high))
-    return len(merged) == 1 and bool(
-        (merged[0][0] == -max_level).all() and (merged[0][1] == max_level).all()
-    )
+    return len(merged) == 1 and bool((merged[0][0] == 0).all() and (merged[0][1] == last).all())
 
 
-def _log_bounds(problem: Batch, lower: Floats, upper: Floats, y: Floats) -> tuple[Array, Array]:
-    """Compute the log of each leaf's tangent bound, and the rounding error of log f(y)."""
-    H, r = in_double(problem.H), in_double(problem.r)
-    H = H * (problem.link.constellation.unit * problem.link.constellation.rotation)
-    sigma = np.sqrt(np.broadcast_to(problem.noise_var, r.shape))
-    if np.iscomplexobj(H):
-        H = np.block([[H.real, -H.imag], [H.imag, H.real]])[:, : y.shape[1]]  # BPSK has half
-        r, sigma = np.concatenate([r.real, r.imag]), np.tile(sigma, 2) / np.sqrt(2)
+def _log_bounds(
+    problem: Batch, each: list[Alphabet], lower: Floats, upper: Floats, y: Floats
+) -> Array:
+    """Compute the log of each leaf's bound: the least value of its tangent at its points."""
+    log_f, gradient, sensitivity = _tangents(problem, each, y)
+    share, is_empty = np.ones(len(y)), np.zeros(len(y), bool)
+    for user, one in enumerate(each):
+        change, is_inside = np.zeros(1), np.ones(1, bool)  # both become leaves by points
+        for levels, ranks, j in zip(
+            _coordinates(one).T, one.ranks.T, (user, len(each) + user), strict=True
+        ):
+            step = levels - y[:, [j]]
+            change = (
+                change + gradient[:, [j]] * step - 16 * _EPSILON * sensitivity[:, [j]] * abs(step)
+            )
+            is_inside = is_inside & (lower[:, [j]] <= ranks) & (ranks <= upper[:, [j]])
+        share += change.min(axis=1, where=is_inside, initial=np.inf)
+        is_empty |= ~is_inside.any(axis=1)
+    return np.where(is_empty, np.inf, np.where(log_f == -np.inf, log_f, log_f + np.log(share)))
+
+
+def _tangents(problem: Batch, each: list[Alphabet], y: Floats) -> tuple[Array, Array, Array]:
+    """Compute log f at each y, with ∇f / f and the sum of the magnitudes behind that."""
+    H, r = in_double(problem.H) * [one.factor for one in each], in_double(problem.r)
+    link, sigma = problem.link, np.sqrt(np.broadcast_to(problem.noise_var, r.shape))
+    H, low, high = np.hstack([H.real, -H.imag]), *_cells(link, r)
+    if link.is_complex:
+        H = np.vstack([H, np.hstack([-H[:, len(each) :], H[:, : len(each)]])])
+        sigma = np.tile(sigma, 2) / np.sqrt(2)
     A = H / sigma[:, np.newaxis]
-    z = y @ A.T
-    if problem.link.quantizer.thresholds:
-        adc, is_complex = problem.link.quantizer, problem.link.is_complex
-        edges, cells = np.array([-np.inf, *adc.thresholds, np.inf]), cells_of(adc, r)
-        z -= offset_of_rows(adc, len(problem.r), is_complex) / sigma
-        low, high = edges[cells], edges[cells + 1]
-        log_g, log_slope = _log_terms(z - low / sigma, high / sigma - z, (high - low) / sigma)
-    else:
-        t, max_level = z - r / sigma, problem.link.constellation.max_level
-        rounding = 8 * _EPSILON * (np.abs(r / sigma) + max_level * np.abs(A).sum(axis=1))
+    z = y @ A.T - offset_of_rows(link.quantizer, len(r), link.is_complex) / sigma
+    log_g, log_slope = _log_terms(z - low / sigma, high / sigma - z, (high - low) / sigma)
+    if (is_exact := low == high).any():
+        samples = (low / sigma)[is_exact]
+        reach = [np.abs(one.points).max() / one.unit for one in each] * 2
+        t, rounding = (
+            z[:, is_exact] - samples,
+            8 * _EPSILON * (abs(samples) + abs(A[is_exact]) @ reach),
+        )
         t[(np.abs(t) <= rounding).all(axis=1)] = 0
-        log_g, log_slope = np.log(t**2 / 2), np.where(t == 0, 0, 2 / t)
+        log_g[:, is_exact], log_slope[:, is_exact] = np.log(t**2 / 2), np.where(t == 0, 0, 2 / t)
     relative_slopes = softmax(log_g, axis=1) * log_slope
-    gradient = relative_slopes @ A  # ∇f / f
-    share = 1 + np.minimum(gradient * (lower - y), gradient * (upper - y)).sum(axis=1)
-    sensitivity = np.abs(relative_slopes) @ np.abs(A)
-    share -= 16 * _EPSILON * (sensitivity * np.maximum(upper - y, y - lower)).sum(axis=1)
-    log_f = logsumexp(log_g, axis=1)
-    log_bound = np.where(log_f == -np.inf, log_f, log_f + np.log(share))
-    return log_bound, _EPSILON * (sensitivity * np.abs(y)).sum(axis=1)
+    return logsumexp(log_g, axis=1), relative_slopes @ A, np.abs(relative_slopes) @ np.abs(A)
+
+
+def _cells(link: Link, r: Array) -> tuple[Floats, Floats]:
+    """Return the edges of each real row's cell. Without an ADC, both are the sample itself."""
+    samples = np.array([r.real, r.imag][: link.parts])
+    low, high = samples.copy(), samples.copy()
+    for adc, antennas in link.quantizer._groups:
+        if adc.thresholds:
+            edges = np.array([-np.inf, *adc.thresholds, np.inf])
+            cells = cells_of(adc, samples[:, antennas])
+            low[:, antennas], high[:, antennas] = edges[cells], edges[cells + 1]
+    return low.ravel(), high.ravel()
 
 
 def _log_terms(above_low: Floats, below_high: Floats, width: Floats) -> tuple[Array, Array]:

@@ -26,9 +26,12 @@ class Certificate:
     Attributes
     ----------
     x : ndarray, shape (K,)
-        The answer that it was made for, as odd integer levels with the real parts first.
-    lower, upper, points : ndarray, shape (leaves, K)
-        The corners of each box and its point, in the same units and in depth-first order.
+        The answer that it was made for, with the real parts first. Each variable's levels are
+        numbered like those of square QAM: 2 apart, and centred on 0.
+    lower, upper : ndarray, shape (leaves, K)
+        The corners of each box, in the same numbers and in depth-first order.
+    points : ndarray, shape (leaves, K)
+        The point of each box's tangent, on the scale of the solver's levels.
 
     Examples
     --------

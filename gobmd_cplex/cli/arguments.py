@@ -14,7 +14,8 @@ _METHODS = (
     "exact: gobmd or ML (the default, on CPLEX), gobmd-paper, incremental, exhaustive, native; "
     "approximate: ep, zf, bmmse, nml, two-stage-nml, hotml"
 )
-_NUMBER_LISTS = ("--snr", "--thresholds", "--modulation", "--outputs", "--offset")
+_NUMBER_LISTS = {"--snr", "--thresholds", "--modulation", "--outputs", "--offset"}
+_NUMBER_LISTS |= {"--labels", "--adc-bits", "--adc-step"}
 _NUMBERS = re.compile(r"(?i)(?:[-+]?(?:\.?\d|inf)(?:[-+\d.:,;eij\s]|nf)*)?")
 _MAX_POINTS = 10_000
 
@@ -123,13 +124,15 @@ def _add_signal(parser: argparse.ArgumentParser) -> None:
     add(
         "--modulation",
         default="qpsk",
-        help="bpsk, qpsk (default), 16qam, 64qam or 256qam; the number of points; or the points, "
-        "as a list such as -3,-1,1,3 or as a variable of the file",
+        help="bpsk, qpsk (default), 8psk, 16psk, 16qam, 32qam, 64qam, 256qam or 1024qam; the "
+        "points, as a list such as -3,-1,1,3 or as a variable of the file; or a name or a variable "
+        "for each user, as in qpsk,8psk",
     )
+    add("--labels", metavar="LIST", help="of those points; or index (0, 1, ...), gray, a variable")
     add("--unit-energy", action="store_true", help="symbols have unit mean energy")
     add("--thresholds", action=_Numbers, metavar="LIST", help="the ADC's thresholds, as in -1,0,1")
-    add("--adc-bits", type=float, metavar="B", help="a uniform ADC of B bits; inf for none")
-    add("--adc-step", type=float, metavar="D", help="its step (simulate and bounds can choose one)")
+    add("--adc-bits", metavar="B", help="a uniform ADC of B bits, or inf; or one for each antenna")
+    add("--adc-step", metavar="D", help="its step (simulate and bounds can choose one)")
     add("--outputs", metavar="LIST", help="the value reported for each cell; or a variable's name")
     add("--offset", metavar="LIST", help="added to each antenna's thresholds; or a variable's name")
 

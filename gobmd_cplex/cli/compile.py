@@ -15,6 +15,8 @@ from ..detectors.native.resumed import compile_long_search
 from ..detectors.table import DETECTORS
 from ..errors import CplexMissingError, InputError
 from ..kernels.jit import cache
+from ..kernels.points import boxes_without
+from ..kernels.real_form import tiny_problem
 from ..parallel.progress import progress_bar
 from ..parallel.workers import Workers, count_workers
 from ..problem.quantizer import Quantizer
@@ -47,6 +49,7 @@ FIRST_USES: list[Callable[[], object]] = [
     functools.partial(_llr, "native", demapping="app"),
     functools.partial(_llr, "exhaustive"),
     functools.partial(_llr, "gobmd"),
+    lambda: list(boxes_without(tiny_problem(), _R)),
     functools.partial(neg_log_likelihood, _H, _R, _R, noise_var=1.0),
 ]
 

@@ -4,10 +4,13 @@ import re
 from argparse import Namespace
 from typing import Any
 
+import numpy as np
+
 from ..errors import InputError
 from ..files.problem_files.loading import Choices, ProblemFile, problems_in
 from ..files.reading import ArrayFile, open_arrays
 from ..problem.adc_options import quantizer_from
+from ..problem.constellations.modulation import for_each_user, with_labels
 from ..problem.link import Link
 from ..problem.quantizer import Quantizer
 
@@ -15,14 +18,22 @@ from ..problem.quantizer import Quantizer
 def quantizer_of(options: Namespace, file: ArrayFile | None = None) -> Quantizer:
     """Return the ADC that the flags describe."""
     outputs, offset = (_values(text, file) for text in (options.outputs, options.offset))
-    return quantizer_from(options.thresholds, options.adc_bits, options.adc_step, outputs, offset)
+    bits, step = (_one_or_more(text, file) for text in (options.adc_bits, options.adc_step))
+    return quantizer_from(options.thresholds, bits, step, outputs, offset)
 
 
 def modulation_of(options: Namespace, file: ArrayFile | None = None) -> Any:
-    """Return the points, if the flag lists them or names a variable, and else its text."""
-    text = options.modulation
-    is_points = len(_words(text)) > 1 and _numbers(text) is not None
-    return _values(text, file) if is_points or (file and text in file.entries) else text
+    """Return the value of `modulation` that --modulation and --labels describe."""
+    text, labels, variables = options.modulation, options.labels, file.entries if file else ()
+    if text in variables or (len(_words(text)) > 1 and _numbers(text) is not None):
+        modulation = _values(text, file)
+    elif "," in text:
+        each = [_values(word, file) if word in variables else word for word in _words(text)]
+        modulation = for_each_user(each, options.unit_energy)
+    else:
+        modulation = text
+    is_word = labels is not None and labels.lower() in ("gray", "index")
+    return with_labels(modulation, labels if is_word else _values(labels, file))
 
 
 def signal_of_sweep(options: Namespace) -> dict[str, Any]:
@@ -33,7 +44,7 @@ def signal_of_sweep(options: Namespace) -> dict[str, Any]:
         "modulation": modulation_of(options),
         "unit_energy": options.unit_energy,
         "quantizer": None if follows_power else quantizer_of(options),
-        "adc_bits": options.adc_bits if follows_power else None,
+        "adc_bits": _one_or_more(options.adc_bits, None) if follows_power else None,
     }
 
 
@@ -47,6 +58,11 @@ def _values(text: str | None, file: ArrayFile | None) -> Any:
         variables = f", nor a variable of the file, which holds: {file.listing()}" if file else ""
         raise InputError(f"{text!r} is not a list of numbers such as -1,0.5,1+2j{variables}")
     return numbers
+
+
+def _one_or_more(text: str | None, file: ArrayFile | None) -> Any:
+    values = _values(text, file)
+    return np.ravel(values)[0].item() if values is not None and np.size(values) == 1 else values
 
 
 def _words(text: str) -> list[str]:

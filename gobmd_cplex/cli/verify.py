@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..certificate.check import verify
+from ..certificate.check import answer_of, verify
 from ..certificate.format import load_certificates
 from ..errors import InputError
 from ..files.tables import Row
@@ -24,10 +24,13 @@ def run(options: Namespace) -> bool:
         )
     x = problems.answers
     if x is None:
-        levels = np.array([one.x for one in certificates], float).reshape(*batch.shape, -1)
-        if levels.shape[-1] % batch.link.constellation.parts:
-            raise InputError(f"{options.certificate} is for a real problem, and H is complex")
-        x = batch.link.constellation.symbols(levels)
+        own = [answer_of(batch, one) for one in certificates]
+        if any(answer is None for answer in own):
+            raise InputError(
+                f"{options.certificate} is for other symbols. Check the modulation, the number of "
+                "users, and whether H is real or complex"
+            )
+        x = np.array(own).reshape(*batch.shape, -1)
     verdicts = [
         verify(
             batch.H[at], batch.r[at], x[at], one, noise_var=batch.noise_var[at], **problems.keywords

@@ -11,7 +11,8 @@ from ..problem.real import Problem, Rows
 from .algebra.vectors import copy
 from .jit.compiled import SLICE, kernel, summing
 from .likelihood.objective import Terms, evaluate, new_terms, sum_terms
-from .likelihood.priors import cost_at, has_costs, with_prior
+from .likelihood.priors import has_costs, with_prior
+from .points import neighbour_of, number_at, round_to_points
 from .relaxation.incumbent import Incumbent
 
 # Annealing only looks for a better incumbent, so no constant here affects a proof. They are tuned
@@ -33,6 +34,7 @@ class _Walk(NamedTuple):
     x: Floats
     current: Terms
     trial: Terms
+    column: Floats  # what a move of two paired variables adds to the margins
 
 
 class Annealer:
@@ -40,7 +42,8 @@ class Annealer:
 
     def __init__(self, problem: Problem, best: Incumbent) -> None:
         self._problem, self._best = problem, best
-        self._walk = _Walk(best.x.copy(), new_terms(problem.n_rows), new_terms(problem.n_rows))
+        current, trial = new_terms(problem.n_rows), new_terms(problem.n_rows)
+        self._walk = _Walk(best.x.copy(), current, trial, np.empty(problem.n_rows))
         self._rng = np.random.default_rng(0)
         self._temperatures: Array = np.empty(0)
         self._sweeps = _FEWEST_SWEEPS
@@ -78,10 +81,9 @@ class Annealer:
 
         It is capped, since a small problem is easy anyway.
         """
-        bits = self._problem.n_symbols * math.log2(self._problem.link.constellation.max_level + 1)
         return min(
             math.exp(min(self._best.log_u[0], self._best.log_ceiling)) - math.exp(log_bound),
-            bits / 4,
+            self._problem.table.n_bits / 4,
         )
 
     def run(self, effort: float) -> None:
@@ -89,7 +91,7 @@ class Annealer:
         box, goal = self._problem.box, self.effort + min(effort, SLICE)
         while self.effort < goal:
             if len(self._temperatures) == 0:
-                self._walk.x[:] = np.clip(self._best.x, box.lower, box.upper)
+                self._walk.x[:] = self._best.x
                 self._temperatures = np.geomspace(
                     _FIRST_TEMPERATURE, _LAST_TEMPERATURE, self._sweeps
                 )
@@ -110,7 +112,9 @@ def _sweep(
     rows: Rows, walk: _Walk, best: Incumbent, lower: Floats, upper: Floats, thresholds: Floats
 ) -> tuple[int, int]:
     """Try a Metropolis move for each variable in turn. Returns the effort and the moves."""
-    x, current, trial = walk
+    x, current, trial, combined = walk
+    table, costs = rows.table, rows.costs
+    round_to_points(table, costs[:0], lower, upper, x, x)  # the incumbent may lie outside the box
     log_f, scaled = evaluate(rows, x, current)
     f = math.exp(log_f)
     effort = thresholds.size * len(current.margin)
@@ -121,27 +125,34 @@ def _sweep(
     trial_effort = (_CELL_TERM_EFFORT if has_cells else _ONE_BIT_TERM_EFFORT) * len(current.margin)
     for sweep in thresholds:
         for j in range(len(x)):
-            move = math.copysign(2.0, sweep[j])
-            move = move if lower[j] <= x[j] + move <= upper[j] else -move
-            if lower[j] == upper[j]:
+            place = neighbour_of(table, j, x, sweep[j], lower, upper)
+            if place < 0:
+                place = neighbour_of(table, j, x, -sweep[j], lower, upper)
+            if place < 0:
                 continue
-            column, threshold = rows.A_T[j], abs(sweep[j])
-            if has_costs(rows.costs):
-                threshold += cost_at(rows.costs, j, x[j]) - cost_at(rows.costs, j, x[j] + move)
+            entry, column, threshold = table[j, place], rows.A_T[j], abs(sweep[j])
+            k, move = entry.partner, entry.level - x[j]
+            if k != j:
+                for i in range(len(column)):
+                    combined[i] = move * column[i] + (entry.other - x[k]) * rows.A_T[k, i]
+                column, move = combined, 1.0
+            if has_costs(costs):
+                saving = costs[j, number_at(table, j, x)] - costs[j, entry.number]
+                threshold += saving if k == j else 2 * saving
             if _guess(column, move, current) * f > threshold * scaled:
                 continue
             for i in range(len(column)):
                 trial.margin[i] = current.margin[i] + move * column[i]
-            log_f, trial_scaled = sum_terms(rows, trial)
+            log_f, trial_scaled = sum_terms(rows.width, trial)
             effort += trial_effort
             if math.exp(log_f) < f + threshold:
-                x[j] += move
+                x[j], x[k] = entry.level, entry.other
                 moves += 1
                 current, trial = trial, current
                 f, scaled = math.exp(log_f), trial_scaled
-                if with_prior(rows.costs, x, log_f) < best.log_u[0] - 1e-9:
+                if with_prior(table, costs, x, log_f) < best.log_u[0] - 1e-9:
                     log_f, scaled = evaluate(rows, x, current)  # the margins have drifted
-                    log_f = with_prior(rows.costs, x, log_f)
+                    log_f = with_prior(table, costs, x, log_f)
                     if log_f < best.log_u[0]:
                         best.log_u[0] = log_f
                         copy(x, best.x)

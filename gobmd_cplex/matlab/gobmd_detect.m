@@ -16,13 +16,19 @@ function [x, info] = gobmd_detect(H, r, noise_var, varargin)
 %
 %   GOBMD_DETECT(..., NAME, VALUE) takes the keywords of the Python function:
 %     'method'       'gobmd' (the default, on CPLEX), 'native', 'ep', 'zf', ...
-%     'modulation'   'bpsk', 'qpsk' (the default), '16qam', '64qam', '256qam';
-%                    the number of points; or your own points, at any scale.
-%                    For a real H, give the PAM levels. X holds those points.
+%     'modulation'   'bpsk', 'qpsk' (the default), '8psk', '16psk', '16qam',
+%                    '32qam', ... '1024qam'; or any points, which X then holds.
+%                    For a real H, give real points. A cell array has one entry
+%                    for each user: a name, points, or a struct with the fields
+%                    points and labels.
+%     'labels'       the bits of each point as an integer; 'index' for 0, 1, ...
+%                    Without it, square QAM has the Gray mapping of 3GPP TS
+%                    38.211, and other points have 'index'.
 %     'unit_energy'  true if the symbols of a named modulation have unit energy
 %     'adc_bits'     the bits of a uniform ADC, or Inf if R is Y itself
-%     'adc_step'     the step of that ADC
-%     'quantizer'    or else the thresholds of any ADC
+%     'adc_step'     the step of that ADC. Both may have an entry for each antenna.
+%     'quantizer'    or else the thresholds of any ADC. A cell array has those of
+%                    each antenna, with [] where R is Y itself.
 %     'outputs'      the value in R for each cell, such as centroids or codes;
 %                    by default signs for one bit, and else the midpoints
 %     'offset'       for each antenna, a number that is added to its thresholds

@@ -1,7 +1,8 @@
 function llr = gobmd_llr(H, r, noise_var, varargin)
 %GOBMD_LLR Log-likelihood ratios, ln P(1)/P(0), of all bits.
 %   LLR = GOBMD_LLR(H, R, NOISE_VAR) takes the problems as GOBMD_DETECT does,
-%   and returns users by bits per symbol (by B). Bits follow 3GPP TS 38.211.
+%   and returns users by bits per symbol (by B). Square QAM has the bits of
+%   3GPP TS 38.211. A user with fewer bits than others has NaN in the rest.
 %   The Communications Toolbox uses the opposite sign, ln P(0)/P(1).
 %
 %   GOBMD_LLR(..., NAME, VALUE) takes these options:

@@ -24,6 +24,7 @@ from ..parallel.cancellation import Cancelled, cancel_on
 from ..problem.adc_options import quantizer_from
 from ..problem.arrays import Array
 from ..problem.checks import suggestion
+from ..problem.constellations.modulation import alphabets_of, for_each_user, with_labels
 from ..problem.link import Link
 from ..problem.quantizer import Quantizer
 from ..problem.symbols import modulate, nearest_symbols
@@ -36,7 +37,7 @@ _KEYWORDS = {
         for key in inspect.signature(function).parameters
         if key not in ("H", "r", "x", "noise_var")
     ]
-    + ["adc_bits", "adc_step", "outputs", "offset"]
+    + ["labels", "adc_bits", "adc_step", "outputs", "offset"]
     for name, function in _FUNCTIONS.items()
 }
 
@@ -76,7 +77,7 @@ def _run(request: Path) -> dict[str, Any]:
         if name in ("modulate", "nearest_symbols"):
             return {"result": {"x": _symbols(name, file)}}
         options = _options(file, _KEYWORDS[name])
-        symbols = options.pop("modulation", "qpsk"), options.pop("unit_energy", False)
+        symbols = _modulation(options), options.pop("unit_energy", False)
         link = Link.parse(*symbols, _quantizer(options))
         prior = options.pop("prior", None)
         choices = Choices("H", "r", "x", "noise_var", batch_axes="last", prior=prior)
@@ -115,6 +116,8 @@ def _options(file: ArrayFile, known: list[str]) -> dict[str, Any]:
             raise InputError("prior must hold numbers, not text")
         if f"text_{k}" in file.entries:
             options[key] = _text(file, f"text_{k}")
+        elif f"count_{k}" in file.entries:
+            options[key] = _cells(file, k)
         elif file.entries[f"value_{k}"].size:  # [] stands for the default, as is usual
             if key == "prior":  # it is read later, in the layout of the batch
                 options[key] = f"value_{k}"
@@ -124,11 +127,39 @@ def _options(file: ArrayFile, known: list[str]) -> dict[str, Any]:
     return options
 
 
+def _cells(file: ArrayFile, k: int) -> list[Any]:
+    """Read a cell array, which has an entry for each user or antenna."""
+    cells: list[Any] = []
+    for i in range(1, 1 + int(file.read(f"count_{k}").item())):
+        given = {}
+        for field in ("value", "labels"):
+            if f"{field}_text_{k}_{i}" in file.entries:
+                given[field] = _text(file, f"{field}_text_{k}_{i}")
+            elif (name := f"{field}_{k}_{i}") in file.entries and file.entries[name].size:
+                given[field] = file.read(name)  # type: ignore[assignment]
+        cells.append(with_labels(given.get("value"), given.get("labels")))
+    return cells
+
+
+def _modulation(options: dict[str, Any]) -> Any:
+    """Take the options that describe the points out of the others."""
+    given = options.pop("modulation", "qpsk")
+    if isinstance(given, list):  # a list of bare numbers would count as points
+        given = for_each_user(given, options.get("unit_energy", False))
+    return with_labels(given, options.pop("labels", None))
+
+
 def _quantizer(options: dict[str, Any]) -> Quantizer:
     """Take the options that describe the ADC out of the others."""
     thresholds, bits, step, outputs, offset = (
         options.pop(key, None) for key in ("quantizer", "adc_bits", "adc_step", "outputs", "offset")
     )
+    if isinstance(thresholds, list):
+        if any(option is not None for option in (bits, step, outputs, offset)):
+            raise InputError("a cell array as 'quantizer' goes with no other option of the ADC")
+        return Quantizer.mixed(
+            Quantizer.ideal() if one is None else Quantizer(one) for one in thresholds
+        )
     if isinstance(thresholds, str) and thresholds.lower() == "ideal" and bits is None:
         thresholds, bits = None, math.inf
     if isinstance(thresholds, int | float) and thresholds != 0:
@@ -142,19 +173,22 @@ def _quantizer(options: dict[str, Any]) -> Quantizer:
 
 def _symbols(name: str, file: ArrayFile) -> Array:
     """Map bits, held as `info.bits` holds them, or estimates to symbols."""
-    options = _options(file, ["modulation", "unit_energy"])
-    if name == "nearest_symbols":
-        return nearest_symbols(file.read("z"), **options)
+    options = _options(file, ["modulation", "labels", "unit_energy"])
+    alphabets = alphabets_of(_modulation(options), options.get("unit_energy", False))
+    options = {"modulation": alphabets}
+    if name == "nearest_symbols":  # MATLAB has the users first
+        return nearest_symbols(file.read("z").T, **options).T
     bits = file.read("bits")
-    width = Link.parse(**options).constellation.bits_per_symbol
+    width = alphabets.bits_per_symbol
     if bits.shape[1] != width:
         raise InputError(
             f"bits must have one row for each symbol and {width} columns, but its size is "
             f"{bits.shape}"
         )
-    if not np.isin(bits, (0, 1)).all():
+    if not np.isin(bits, (0, 1, -1) if alphabets.is_list else (0, 1)).all():
         raise InputError("bits must be 0 or 1")
-    return modulate(np.moveaxis(bits, 1, -1), **options).reshape(len(bits), *bits.shape[2:] or (1,))
+    symbols = modulate(np.moveaxis(bits, (0, 1), (-2, -1)), **options)
+    return np.moveaxis(symbols, -1, 0).reshape(len(bits), *bits.shape[2:] or (1,))
 
 
 def _text(file: ArrayFile, name: str) -> str:

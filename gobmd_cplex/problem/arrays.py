@@ -43,3 +43,10 @@ def allows_underflow(function: Callable[_Arguments, _Result]) -> Callable[_Argum
             return function(*arguments, **keywords)
 
     return wrapper
+
+
+def stack_parts(vector: Array) -> Floats:
+    """Put the real parts of the last axis before the imaginary parts, as the paper does."""
+    if vector.dtype.kind != "c":
+        return vector
+    return np.concatenate([vector.real, vector.imag], axis=-1)

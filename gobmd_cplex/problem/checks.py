@@ -115,12 +115,16 @@ def _looks_like_covariance(array: Array) -> bool:
     return bool((is_below & is_hermitian).all())
 
 
-def check_ratios(name: str, given: Array) -> None:
-    """Refuse log-likelihood ratios that are complex or NaN. They may be infinite."""
+def check_ratios(name: str, given: Array, is_padding: Flags) -> None:
+    """Refuse log-likelihood ratios that are complex or NaN. They may be infinite.
+
+    If they end in the shape of `is_padding`, those that it flags are ignored.
+    """
     if given.dtype.kind == "c":
         raise InputError(f"{name} must be real: it holds ln P(1)/P(0) of each bit")
-    if np.isnan(given).any():
-        wrong = first(name, given, np.isnan(given))
+    is_nan = np.isnan(given) & (~is_padding if given.shape[-2:] == is_padding.shape else True)
+    if is_nan.any():
+        wrong = first(name, given, is_nan)
         raise InputError(f"{name} must not hold NaN, but {wrong}. Use 0 where nothing is known")
 
 

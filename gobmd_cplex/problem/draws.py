@@ -8,7 +8,7 @@ import numpy as np
 from ..errors import InputError
 from .arrays import Array
 from .checks import check_size, whole_number
-from .modulation import Modulation, constellation_of
+from .constellations.modulation import Modulation, alphabets_of
 from .quantizer import Quantizer, as_quantizer
 from .snr import noise_var_at
 
@@ -64,14 +64,14 @@ def random_problem(
     """
     antennas, users = whole_number("antennas", antennas, 1), whole_number("users", users, 1)
     check_size(antennas, users, is_complex=True)
-    constellation = constellation_of(modulation, unit_energy)
-    noise_var = noise_var_at(snr_db, users * constellation.energy)
+    alphabets = alphabets_of(modulation, unit_energy)
+    noise_var = noise_var_at(snr_db, users * alphabets.energy(users))
     try:
         rng = np.random.default_rng(seed)
     except (TypeError, ValueError) as error:
         raise InputError(f"seed {seed!r} cannot seed a generator: {error}") from None
     H = complex_normal(rng, (antennas, users))
-    x = constellation.symbols(rng.choice(constellation.levels, constellation.parts * users))
+    x = alphabets.symbols(alphabets.draw(rng, (users,)))
     y = H @ x + math.sqrt(noise_var) * complex_normal(rng, (antennas,))
     return RandomProblem(H, as_quantizer(quantizer)(y), noise_var, x)
 

@@ -2,14 +2,14 @@
 
 from dataclasses import dataclass
 
-from .constellation import Constellation
-from .modulation import constellation_of, for_real_channel
+from .constellations.alphabets import Alphabets
+from .constellations.modulation import alphabets_of, for_real_channel
 from .quantizer import Quantizer, as_quantizer
 
 
 @dataclass(frozen=True)
 class Link:
-    constellation: Constellation
+    alphabets: Alphabets
     quantizer: Quantizer
     is_complex: bool  # the channel and its samples
 
@@ -18,7 +18,7 @@ class Link:
         cls, modulation: object = "qpsk", unit_energy: object = False, quantizer: object = None
     ) -> "Link":
         """Return the link that these keywords name, through a complex channel."""
-        return cls(constellation_of(modulation, unit_energy), as_quantizer(quantizer), True)
+        return cls(alphabets_of(modulation, unit_energy), as_quantizer(quantizer), True)
 
     @property
     def parts(self) -> int:
@@ -27,13 +27,21 @@ class Link:
 
     @property
     def is_one_bit(self) -> bool:
-        return len(self.quantizer.thresholds) == 1
+        return all(len(adc.thresholds) == 1 for adc in self.quantizer._kinds)
+
+    @property
+    def is_unquantized(self) -> bool:
+        return not any(adc.thresholds for adc in self.quantizer._kinds)
+
+    @property
+    def has_offset(self) -> bool:
+        return any(any(adc.offset or ()) for adc in self.quantizer._kinds)
 
     @property
     def is_sign(self) -> bool:
         """Tell whether the ADC is the paper's: one threshold, at zero for every antenna."""
-        return self.quantizer.thresholds == (0,) and not any(self.quantizer.offset or ())
+        return all(adc.thresholds == (0,) for adc in self.quantizer._kinds) and not self.has_offset
 
     def real(self) -> "Link":
         """Return this link with a real channel, where QAM stands for the matching PAM."""
-        return Link(for_real_channel(self.constellation), self.quantizer, False)
+        return Link(for_real_channel(self.alphabets), self.quantizer, False)

@@ -8,8 +8,10 @@ from ..errors import InputError, warn
 from .arrays import Array, Floats
 from .batch import Batch, Shape
 from .checks import NO_COVARIANCE, check_size, finite, first, in_double, numeric, pieces, variances
+from .constellations.alphabet import Alphabet
 from .link import Link
-from .quantizer import Quantizer, can_report_zero, check_offset, check_samples
+from .quantizer import Quantizer, check_antennas
+from .samples import can_report_zero, check_samples
 from .transposition import warn_if_transposed
 
 _MAX_AMPLITUDE = 1e140  # in units of σ; sums of squares of this stay finite
@@ -66,7 +68,7 @@ def parse_answers(batch: Batch, x: object, name: str = "x") -> tuple[Batch, Floa
         raise InputError(
             f"{name} has shape {given.shape}, but the problems call for {(*batch.shape, users)}"
         )
-    levels = batch.link.constellation.levels_of(name, answers)
+    levels = batch.link.alphabets.levels_of(name, answers)
     return batch.widened(shape), np.broadcast_to(levels, shape + levels.shape[-1:])
 
 
@@ -169,30 +171,30 @@ def _checked(H: Array, r: Array, noise: Floats, link: Link) -> Batch:
         if r.imag.any():
             raise InputError("H is real but r is complex: for complex symbols make H complex too")
         r = r.real
-    check_range(
-        H, noise, link.quantizer, link.constellation.unit if link.constellation.points else 1
-    )
-    check_offset(link.quantizer, H.shape[-2], is_complex)
+    link.alphabets.check_users(H.shape[-1])
+    check_range(H, noise, link.quantizer, link.alphabets.largest_scale)
+    check_antennas(link.quantizer, H.shape[-2], is_complex)
     check_samples(link.quantizer, r)
-    if link.constellation.unit_energy and link.constellation.is_complex and not is_complex:
-        _warn_if_stacked(H, link)
-    if not link.quantizer.thresholds:
+    if not is_complex and (qam := link.alphabets.shared) and qam.unit_energy and qam.parts == 2:
+        _warn_if_stacked(H, qam)
+    if not all(adc.thresholds for adc in link.quantizer._kinds):
         _check_residuals(H, r, noise)
     return Batch(H, r, noise, link if is_complex else link.real())
 
 
-def _warn_if_stacked(H: Array, link: Link) -> None:
+def _warn_if_stacked(H: Array, qam: Alphabet) -> None:
     """Warn that PAM of unit energy is √2 times as large as the parts of QAM of unit energy."""
     one = in_double(H[(0,) * (H.ndim - 2)])
-    if one.shape[0] % 2 or one.shape[1] % 2:
+    if qam.square is None or one.shape[0] % 2 or one.shape[1] % 2:
         return
     rows, columns = one.shape[0] // 2, one.shape[1] // 2
     in_halves = one.reshape(2, rows, 2, columns).swapaxes(1, 2)
     interleaved = one.reshape(rows, 2, columns, 2).transpose(1, 3, 0, 2)
     for (a, b), (c, d) in (in_halves, interleaved):
         if c.any() and np.array_equal(a, d) and np.array_equal(b, -c):
-            symbols = link.constellation
-            levels = ", ".join(f"{level:.10g}" for level in symbols.levels * symbols.unit)
+            pam = qam.square._replace(parts=1)
+            in_label_order = pam.points[np.argsort(pam.labels)] * qam.unit
+            levels = ", ".join(f"{level:.17g}" for level in in_label_order)
             warn(
                 "H is real and has the form of a stacked complex channel. With unit_energy=True, "
                 "each real symbol is taken to have unit energy. If the complex symbols have unit "
@@ -214,8 +216,7 @@ def _check_residuals(H: Array, r: Array, noise: Floats) -> None:
 
 def check_range(H: Array, noise: Floats, quantizer: Quantizer, scale: float = 1) -> None:
     """Refuse an H that is not finite, and numbers that overflow once divided by σ."""
-    reach = max(-quantizer.thresholds[0], quantizer.thresholds[-1]) if quantizer.thresholds else 0
-    reach += max(map(abs, quantizer.offset)) if quantizer.offset else 0
+    reach = quantizer._reach
     limit = _MAX_AMPLITUDE * math.sqrt(noise.min() if noise.size > 1 else noise.item())
     if reach < limit and all(scale * math.sqrt(abs(np.vdot(h, h))) < limit for h in pieces(H)):
         return  # one pass settles the usual case

@@ -2,21 +2,22 @@
 
 import itertools
 import math
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError, warn
-from .arrays import Array, Floats
-from .checks import finite, first, in_double, numeric, pieces, real_number, whole_number
-from .signs import check_signs, from_parts, parts_of, signs_about
+from .arrays import Array, Floats, Integers
+from .checks import finite, in_double, numeric, real_number, whole_number
+from .signs import from_parts, parts_of, signs_about
 
 MAX_BITS = 16
 # An outer threshold stands for infinity if it is this large, and dwarfs its neighbour by as much.
 _HUGE = 1e15
-_SINGLE_PRECISION = 1e-6  # r may have been stored with seven digits
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -26,8 +27,8 @@ class Quantizer:
     Parameters
     ----------
     thresholds : array_like
-        The cell edges, strictly increasing, in the units of y. All antennas share them; for a
-        threshold of each antenna's own, see `offset`. An outer threshold that is infinite or
+        The cell edges, strictly increasing, in the units of y. All antennas share them; see
+        `offset` and `mixed` for antennas that differ. An outer threshold that is infinite or
         huge, such as 1e100, only closes the list and is dropped.
     outputs : array_like, optional
         The value that the ADC reports for each cell, such as a centroid or a code. By default
@@ -120,6 +121,28 @@ class Quantizer:
         object.__setattr__(ideal, "thresholds", ())
         return ideal
 
+    @classmethod
+    def mixed(cls, quantizers: Iterable["Quantizer"]) -> "Quantizer":
+        """Give each antenna its own ADC.
+
+        Parameters
+        ----------
+        quantizers : list of Quantizer
+            One for each antenna. With `Quantizer.ideal()`, that antenna is not quantized.
+
+        Returns
+        -------
+        Quantizer
+            It has the attribute `quantizers` in the place of thresholds.
+
+        Examples
+        --------
+        >>> adc = Quantizer.mixed([Quantizer([0]), Quantizer.uniform(2, 1.0), Quantizer.ideal()])
+        >>> adc([0.3, 0.3, 0.3])
+        array([1. , 0.5, 0.3])
+        """
+        return _Mixed(quantizers)
+
     def __call__(self, y: ArrayLike) -> Array:
         """Quantize y, which has the antennas last. The result is the `r` for `quantizer=`.
 
@@ -146,7 +169,7 @@ class Quantizer:
             return finite("y", y).copy()
         if self.offset is not None:
             y = finite("y", y)
-            check_offset(self, y.shape[-1] if y.ndim else 1, y.dtype.kind == "c")
+            check_antennas(self, y.shape[-1] if y.ndim else 1, y.dtype.kind == "c")
             y = y - np.array(self.offset).reshape(-1 if y.ndim else ())
         if len(self.thresholds) == 1 and self.outputs is None:
             return signs_about(self.thresholds[0], y)
@@ -159,6 +182,26 @@ class Quantizer:
     def _is_offset_a_column(self) -> bool:
         return False  # unless `__init__` has said so; a store does not compare a cached property
 
+    @property
+    def _groups(self) -> list[tuple["Quantizer", Any]]:
+        """Return each different ADC, with an index of the antennas that have it."""
+        return [(self, slice(None))]
+
+    @property
+    def _kinds(self) -> tuple["Quantizer", ...]:
+        return (self,)
+
+    @cached_property
+    def _reach(self) -> float:
+        """Return the largest magnitude of a threshold with its offset."""
+        thresholds = [abs(edge) for adc in self._kinds for edge in adc.thresholds]
+        offsets = [abs(offset) for adc in self._kinds for offset in adc.offset or ()]
+        return max(thresholds, default=0) + max(offsets, default=0)
+
+    @cached_property
+    def _cells(self) -> "Cells":
+        return _cells_of([self], np.zeros(1, int))
+
     @cached_property
     def _edges(self) -> Floats:
         return np.array([-np.inf, *self.thresholds, np.inf])
@@ -170,6 +213,75 @@ class Quantizer:
             return np.array([-1.0, 1.0])
         widths = np.diff(edges)
         return np.concatenate([edges[:1] - widths[0] / 2, edges + np.r_[widths, widths[-1]] / 2])
+
+
+class _Mixed(Quantizer):
+    def __init__(self, quantizers: Iterable[Quantizer]) -> None:
+        each = tuple(quantizers) if isinstance(quantizers, Iterable) else ()
+        if not each or any(type(one) is not Quantizer for one in each):
+            raise InputError(
+                "Quantizer.mixed takes a list with one Quantizer for each antenna, none of which "
+                "is mixed itself"
+            )
+        if any(len(one.offset or ()) > 1 for one in each):
+            raise InputError("in Quantizer.mixed, an ADC serves one antenna, so it has one offset")
+        self.quantizers = each
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Mixed) and self.quantizers == other.quantizers
+
+    def __hash__(self) -> int:
+        return hash(self.quantizers)
+
+    def __repr__(self) -> str:
+        return f"Quantizer.mixed({len(self.quantizers)} antennas, {len(self._kinds)} kinds of ADC)"
+
+    def _quantize(self, y: ArrayLike) -> Array:
+        given = finite("y", y)
+        samples = np.atleast_1d(given).copy()
+        check_antennas(self, samples.shape[-1], samples.dtype.kind == "c")
+        for adc, antennas in self._groups:
+            samples[..., antennas] = adc._quantize(samples[..., antennas])
+        return samples.reshape(given.shape)
+
+    @cached_property
+    def _kinds(self) -> tuple[Quantizer, ...]:
+        return tuple(dict.fromkeys(self.quantizers))
+
+    @cached_property
+    def _kind_of_antenna(self) -> Integers:
+        numbers = {adc: number for number, adc in enumerate(self._kinds)}
+        return np.array([numbers[adc] for adc in self.quantizers])
+
+    @cached_property
+    def _groups(self) -> list[tuple[Quantizer, Any]]:
+        kinds = enumerate(self._kinds)
+        return [(adc, np.flatnonzero(self._kind_of_antenna == k)) for k, adc in kinds]
+
+    @cached_property
+    def _cells(self) -> "Cells":
+        return _cells_of(self._kinds, self._kind_of_antenna)
+
+
+class Cells(NamedTuple):
+    """These are the cells of all the ADCs in one list, as kernels read them."""
+
+    edges: Floats  # each ADC's run from -inf to inf
+    midpoints: Floats  # of the cell above each edge
+    spans: Integers  # where each antenna's edges start and stop; a single row serves all antennas
+
+
+def _cells_of(kinds: Sequence[Quantizer], kind_of_antenna: Integers) -> Cells:
+    edges = [adc._edges for adc in kinds]
+    midpoints = [np.resize(adc._midpoints, len(adc._edges)) for adc in kinds]
+    ends = np.cumsum([0, *map(len, edges)])
+    spans = np.column_stack([ends[:-1], ends[1:]])[kind_of_antenna]
+    return Cells(np.concatenate(edges), np.concatenate(midpoints), spans)
+
+
+def quantizers_of(quantizer: Quantizer) -> tuple[Quantizer, ...] | None:
+    """Return the ADC of each antenna if the quantizer is mixed, and else None."""
+    return quantizer.quantizers if isinstance(quantizer, _Mixed) else None
 
 
 def _flat(name: str, array: Array) -> Array:
@@ -219,12 +331,22 @@ def as_quantizer(given: object) -> Quantizer:
     if given is None:
         return ONE_BIT
     if not isinstance(given, Quantizer):
-        raise InputError(f"quantizer must be a Quantizer, such as Quantizer([0.0]), not {given!r}")
+        is_list = isinstance(given, list | tuple) and any(isinstance(q, Quantizer) for q in given)
+        instead = "Quantizer.mixed(your list)" if is_list else f"Quantizer([0.0]), not {given!r}"
+        raise InputError(f"quantizer must be a Quantizer, such as {instead}")
     return given
 
 
-def check_offset(quantizer: Quantizer, antennas: int, is_complex: bool) -> None:
-    """Refuse an offset that does not suit these samples. A single number serves all antennas."""
+def check_antennas(quantizer: Quantizer, antennas: int, is_complex: bool) -> None:
+    """Refuse ADCs or offsets that do not suit these samples. One offset serves all antennas."""
+    if each := quantizers_of(quantizer):
+        if len(each) != antennas:
+            raise InputError(
+                f"the list of ADCs has {len(each)} entries, but there are {antennas} antennas. "
+                "Give one for each antenna"
+            )
+        for adc in quantizer._kinds:
+            check_antennas(adc, 1, is_complex)
     if quantizer.offset is None:
         return
     count, has_two_parts = len(quantizer.offset), isinstance(quantizer.offset[0], complex)
@@ -240,58 +362,3 @@ def check_offset(quantizer: Quantizer, antennas: int, is_complex: bool) -> None:
             "the samples are complex, but the offset is real. Give offset * (1 + 1j) if it shifts "
             "both parts, or offset + 0j if it shifts only the real part"
         )
-
-
-def check_samples(quantizer: Quantizer, r: Array) -> None:
-    """Refuse an `r` that `quantizer` cannot have put out."""
-    if len(quantizer.thresholds) == 1 and quantizer.outputs is None:
-        check_signs(r)
-    elif r.dtype.kind == "b" and quantizer.outputs is None:
-        raise InputError("r is logical, which only a quantizer with one threshold can produce")
-    elif not quantizer.thresholds:
-        if not all(np.isfinite(piece).all() for piece in pieces(r)):
-            finite("r", r)
-    elif any(
-        not np.isfinite(piece).all() or _is_off(quantizer, piece).any() for piece in pieces(r)
-    ):
-        wrong = first("r", r, _is_off(quantizer, finite("r", r)))
-        expected = "its outputs" if quantizer.outputs else "the midpoints of its cells"
-        raise InputError(
-            f"r is not an output of the quantizer: {wrong}, and it expects {expected}. If your ADC "
-            "reports other values, such as centroids, codes or values after a gain, list the one "
-            "of each cell as outputs= (--outputs)"
-        )
-
-
-def can_report_zero(quantizer: Quantizer) -> bool:
-    return bool(quantizer.thresholds) and not _is_off(quantizer, np.zeros(1)).item()
-
-
-def _is_off(quantizer: Quantizer, r: Array) -> Array:
-    parts, values = parts_of(r), np.asarray(quantizer.outputs or quantizer._midpoints)
-    slack = _SINGLE_PRECISION * (np.abs(parts) + np.diff(np.sort(values)).min())
-    return np.asarray((np.abs(values[cells_of(quantizer, parts)] - parts) > slack).any(axis=-1))
-
-
-def cells_of(quantizer: Quantizer, parts: Floats) -> Array:
-    """Return the number of the cell behind each real, checked sample."""
-    if quantizer.outputs is not None:
-        order = np.argsort(quantizer.outputs)
-        ascending = np.take(quantizer.outputs, order)
-        return order[np.searchsorted((ascending[:-1] + ascending[1:]) / 2, parts)]
-    if len(quantizer.thresholds) == 1:
-        return (parts > 0).astype(np.intp)
-    return quantizer._edges[1:-1].searchsorted(parts, "right")
-
-
-def offset_of_rows(quantizer: Quantizer, antennas: int, is_complex: bool) -> Floats:
-    """Return the offset of each real row, with those of the real parts first."""
-    offset = np.broadcast_to(np.array(quantizer.offset or 0.0), antennas)
-    return np.concatenate([offset.real, offset.imag]) if is_complex else offset.real
-
-
-def with_midpoints(quantizer: Quantizer) -> Quantizer:
-    """Return the same ADC with its default outputs, which a linear estimator needs."""
-    if quantizer.outputs is None:
-        return quantizer
-    return Quantizer(quantizer.thresholds, offset=quantizer.offset)

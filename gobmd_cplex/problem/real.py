@@ -1,12 +1,12 @@
 """The real problem that every method solves, alone or in a stack."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from .arrays import Floats, Integers
+from .arrays import Array, Floats, Integers
+from .constellations.table import NO_TABLE, SymbolTable
 from .link import Link
 
 _OneOrMany = TypeVar("_OneOrMany", bound="Problem")
@@ -21,15 +21,17 @@ class Rows(NamedTuple):
     cell. A one-bit row has no offset and infinite width, so g_i = -log Φ(r_i h_iᵀx / σ).
 
     Unquantized rows have g_i = t_i² / 2. They are marked by a width <= 0, whose size is the
-    residual that rounding can explain. Where it explains every row's, f is 0.
+    residual that rounding can explain. Where it explains every such row's, they add 0 to f.
 
-    With priors, each level of each symbol has a cost, which is added to f.
+    The table lists the values that x may take. With priors, each of its entries has a cost, which
+    is added to f.
     """
 
     A_T: Floats  # the transpose of A, K by N, so that kernels run along contiguous memory
     offset: Floats
     width: Floats
-    costs: Floats = NO_COSTS  # K by levels
+    table: Array = NO_TABLE  # the entries of a `SymbolTable`; a stack has only one
+    costs: Floats = NO_COSTS  # K by the entries' numbers
 
 
 class Samples(NamedTuple):
@@ -40,7 +42,10 @@ class Samples(NamedTuple):
 
 
 class Box(NamedTuple):
-    """A box holds the odd integers x with lower <= x <= upper whose f lies below the ceiling."""
+    """A box holds the vectors x with lower <= x <= upper whose f lies below the ceiling.
+
+    Its limits are levels, and it holds at least one point of each user.
+    """
 
     lower: Floats
     upper: Floats
@@ -69,6 +74,11 @@ class Problem:
         return int(self.box.lower.shape[-1])
 
     @property
+    def table(self) -> SymbolTable:
+        alphabets = self.link.alphabets
+        return alphabets.table(self.n_symbols // alphabets.parts)
+
+    @property
     def has_costs(self) -> bool:
         return self.rows.costs.size > 0
 
@@ -76,14 +86,6 @@ class Problem:
         """Return the same problem on a smaller box."""
         box = Box(lower, upper, self.box.start, np.array([log_ceiling]))
         return Problem(self.rows, self.samples, box, self.link)
-
-    def without(self, x: Floats) -> Iterator[tuple[Floats, Floats]]:
-        """List boxes that hold every vector but x, by the first symbol in which it differs."""
-        lower, upper = self.box.lower, self.box.upper
-        for j in range(len(x)):
-            for low, high in ((lower[j], x[j] - 2), (x[j] + 2, upper[j])):
-                if low <= high:
-                    yield np.r_[x[:j], low, lower[j + 1 :]], np.r_[x[:j], high, upper[j + 1 :]]
 
     def with_costs(self: _OneOrMany, costs: Floats) -> _OneOrMany:
         return replace(self, rows=self.rows._replace(costs=costs))
@@ -95,7 +97,7 @@ class Problem:
     def _indexed(self, at: Any) -> tuple[Rows, Samples, Box]:
         rows = self.rows
         return (
-            Rows(rows.A_T[at], rows.offset[at], rows.width[at], rows.costs[at]),
+            Rows(rows.A_T[at], rows.offset[at], rows.width[at], rows.table, rows.costs[at]),
             Samples(*[array[at] for array in self.samples]),
             Box(*[array[at] for array in self.box]),
         )

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..errors import InputError
 from .checks import finite, numeric, real_number
-from .constellation import Constellation
+from .constellations.alphabets import Alphabets
 
 SNR_PER = ("antenna", "user", "bit")
 _MAX_SNR_DB = 1000  # the variance, and products with it, then stay within double precision
@@ -25,10 +25,10 @@ def noise_var_at(snr_db: object, power: float) -> float:
     return power / math.pow(10, decibels / 10)
 
 
-def signal_power(snr_per: str, users: int, symbols: Constellation) -> float:
+def signal_power(snr_per: str, users: int, alphabets: Alphabets) -> float:
     """Return the power that the SNR compares with N0, for channel entries of unit power."""
-    shared_by = {"antenna": 1, "user": users, "bit": users * symbols.bits_per_symbol}
-    return users * symbols.energy / shared_by[snr_per]
+    shared_by = {"antenna": 1, "user": users, "bit": alphabets.n_bits(users)}
+    return users * alphabets.energy(users) / shared_by[snr_per]
 
 
 def snr_points(snr_db: object) -> list[float]:

@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from ..errors import InputError
 from .arrays import Array
 from .checks import finite, first
-from .modulation import Modulation, constellation_of, for_real_channel
+from .constellations.modulation import Modulation, alphabets_of, for_real_channel, real_alphabet
 
 
 def modulate(bits: ArrayLike, modulation: Modulation = "qpsk", unit_energy: bool = False) -> Array:
@@ -15,9 +15,10 @@ def modulate(bits: ArrayLike, modulation: Modulation = "qpsk", unit_energy: bool
     Parameters
     ----------
     bits : array_like, shape (..., bits per symbol)
-        Zeros and ones, in the Gray mapping of 3GPP TS 38.211.
-    modulation : str, int or array_like
-        As for `detect`. For the symbols of a real channel, give the PAM levels.
+        Zeros and ones. Square QAM has the Gray mapping of 3GPP TS 38.211.
+    modulation : str, int, Constellation or list
+        As for `detect`. For the symbols of a real channel, give the PAM levels. With one for each
+        user, `bits` ends in users by bits, and what lies past a user's own bits is ignored.
     unit_energy : bool
         Scale the symbols to unit mean energy.
 
@@ -31,16 +32,20 @@ def modulate(bits: ArrayLike, modulation: Modulation = "qpsk", unit_energy: bool
     >>> modulate([[0, 0, 0, 0], [1, 0, 1, 1]], modulation=16)
     array([ 1.+1.j, -3.+3.j])
     """
-    constellation, given = constellation_of(modulation, unit_energy), finite("bits", bits)
-    width = constellation.bits_per_symbol
+    alphabets, given = alphabets_of(modulation, unit_energy), finite("bits", bits)
+    alphabets.check_bits("modulate")
+    width = alphabets.bits_per_symbol
     if given.shape[-1:] != (width,):
         raise InputError(
             f"bits has shape {given.shape}, but its last axis must hold the {width} bits of a "
             f"symbol. For a stream of bits, use bits.reshape(-1, {width})"
         )
+    if alphabets.is_list:
+        users = given.shape[-2] if given.ndim > 1 else 1
+        given = np.where(alphabets.table(users).is_padding, 0, given).reshape(given.shape)
     if (wrong := (given != 0) & (given != 1)).any():
         raise InputError(f"bits must be 0 or 1, but {first('bits', given, wrong)}")
-    return constellation.symbols(constellation.levels_for(given.real.astype(np.intp)))[..., 0]
+    return np.asarray(alphabets.symbols(alphabets.numbers_with(given.real.astype(np.intp))))
 
 
 def nearest_symbols(
@@ -51,9 +56,9 @@ def nearest_symbols(
     Parameters
     ----------
     z : array_like
-        Estimates on the scale of the constellation. Real ones give the matching PAM.
-    modulation : str, int or array_like
-        As for `detect`.
+        Estimates on the scale of the constellation. For square QAM, real ones give its PAM.
+    modulation : str, int, Constellation or list
+        As for `detect`. With one for each user, the last axis of z stands for the users.
     unit_energy : bool
         The symbols have unit mean energy.
 
@@ -67,7 +72,9 @@ def nearest_symbols(
     >>> nearest_symbols([0.2 - 2.4j, 7 + 1j], modulation=16)
     array([1.-3.j, 3.+1.j])
     """
-    constellation, given = constellation_of(modulation, unit_energy), finite("z", z)
-    if given.dtype.kind != "c" and constellation.rotation == 1:
-        constellation = for_real_channel(constellation)
-    return constellation.symbols(constellation.nearest_levels(given[..., np.newaxis]))[..., 0]
+    alphabets, given = alphabets_of(modulation, unit_energy), finite("z", z)
+    estimates = np.atleast_1d(given)
+    alphabets.check_users(estimates.shape[-1])
+    if given.dtype.kind != "c" and all(map(real_alphabet, alphabets.each)):
+        alphabets = for_real_channel(alphabets)
+    return alphabets.symbols(alphabets.nearest(estimates)).reshape(given.shape)

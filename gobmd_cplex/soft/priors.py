@@ -1,4 +1,4 @@
-"""A decoder's ratios ln P(1)/P(0), as a cost for each level of each symbol."""
+"""A decoder's ratios ln P(1)/P(0), as a cost for each point of each symbol."""
 
 import numpy as np
 
@@ -16,8 +16,9 @@ _NO_WEIGHT = 100.0  # nats; so far above all others, a vector adds nothing to an
 def parse_prior(prior: object, batch: Batch) -> Floats:
     """Check the keyword, and return it in the shape of the result."""
     given = in_double(numeric("prior", prior))
-    check_ratios("prior", given)
-    one = batch.H.shape[-1], batch.link.constellation.bits_per_symbol
+    is_padding = batch.link.alphabets.table(batch.H.shape[-1]).is_padding
+    check_ratios("prior", given, is_padding)
+    one = is_padding.shape
     shape = batch.shape + one
     # Batch axes broadcast only if all are given, or none. Any other reading would be a guess.
     is_clear = given.shape[-2:] == one and given.ndim in (2, len(shape))
@@ -31,18 +32,24 @@ def parse_prior(prior: object, batch: Batch) -> Floats:
 
 
 def with_priors(problems: Problems, prior: Floats, is_fixed: Flags) -> tuple[Problems, Floats]:
-    """Give the problems their costs. `prior` is by problem, symbol and bit of a level.
+    """Give the problems their costs. `prior` is by problem, symbol and bit.
 
-    A level costs |prior| for each bit that goes against its prior. A fixed bit costs more than F
+    A point costs |prior| for each bit that goes against its prior. A fixed bit costs more than F
     can be at any allowed vector, so that the kernels need no infinities. The second result is half
     of that cost for each problem, and a larger F means that a vector is not allowed.
     """
     sizes = np.where(np.abs(prior) < _NEGLIGIBLE, 0.0, np.abs(prior))
     forbidden = largest_evidence(problems) + 2 * sizes.sum(axis=(1, 2), where=~is_fixed)
     sizes = np.where(is_fixed, 2 * forbidden[:, np.newaxis, np.newaxis], sizes)
-    is_against = problems.link.constellation.labels != (prior > 0)[:, :, np.newaxis]
-    costs = np.ascontiguousarray((is_against * sizes[:, :, np.newaxis]).sum(axis=-1))
-    return problems.with_costs(costs), forbidden
+    table = problems.table
+    costs = np.zeros((len(prior), *table.bits.shape[:2]))
+    for bit in range(prior.shape[-1]):
+        is_against = table.bits[..., bit] != (prior[..., bit, np.newaxis] > 0)
+        costs += is_against * sizes[..., bit, np.newaxis]
+    halves = (
+        costs + costs.take(table.partners, axis=1)
+    ) / 2  # which leaves an unpaired cost as it is
+    return problems.with_costs(halves), forbidden
 
 
 def largest_evidence(problems: Problems) -> Floats:
@@ -56,5 +63,5 @@ def largest_evidence(problems: Problems) -> Floats:
 
 def largest_margins(problems: Problems) -> Floats:
     """Bound each |t_i| over all vectors."""
-    rows, max_level = problems.rows, problems.link.constellation.max_level
-    return np.asarray(np.abs(rows.offset) + max_level * np.abs(rows.A_T).sum(axis=1))
+    rows, largest_levels = problems.rows, np.abs(problems.table.ranges[:2]).max(axis=0)
+    return np.asarray(np.abs(rows.offset) + largest_levels @ np.abs(rows.A_T))

@@ -45,9 +45,9 @@ def ratios_of(
 ) -> tuple[Floats, Problems, Answers]:
     """Return the ratios by problem, symbol and bit, the problems with their costs, and the best."""
     if prior is None:
-        prior = np.zeros((*problems.box.lower.shape, problems.link.constellation.bits_per_level))
+        prior = np.zeros((len(problems), *problems.table.has_bit.shape))
     used, is_weak = _without_overruled(settings, detector, problems, prior), np.abs(prior) <= _WEAK
-    found = _posteriors(settings, detector, problems, used, is_weak)
+    found = _posteriors(settings, detector, problems, used, is_weak & problems.table.has_bit)
     weak_prior = np.where(is_weak, prior, 0.0)
     ratios = np.where(is_weak, found.ratios, 0.0)
     if not is_weak.all():
@@ -120,7 +120,8 @@ def _posteriors(
         detector.check(problems)  # the priors may add variables to a model
     best = solve_and_check(detector, problems, settings.limits)
     _check_proven(best)
-    signs = 2 * problems.link.constellation.labels_of(best.x) - 1
+    alphabets = problems.link.alphabets
+    signs = 2 * problems.table.by_variable(alphabets.bits(alphabets.numbers_at(best.x))) - 1
     if detector.constraints is not None and prior.any():
         _check_compatible(np.where(signs * prior < 0, np.abs(prior), 0.0), evidence)
     progress = Answers(best.x.copy(), best.outcomes.copy(), best.certificates)

@@ -20,6 +20,7 @@ from ..kernels.jit.compiled import kernel
 from ..kernels.likelihood.misfit import is_misfit
 from ..kernels.likelihood.objective import Terms, evaluate, rounding_error, rows_of
 from ..kernels.likelihood.priors import with_prior
+from ..kernels.points import boxes_without
 from ..problem.arrays import Array, Floats
 from ..problem.real import Problem, Problems, Rows
 
@@ -52,8 +53,8 @@ def check_answers(
     """Fill in log f and the status. Returns the answers that rounding leaves in doubt, with it."""
     rounding = np.empty(len(problems))
     arrays = problems.rows, problems.box.log_ceiling, answers.x, answers.outcomes
-    n_bits = problems.n_symbols * problems.link.constellation.bits_per_level
-    if not _check_each(*arrays, has_bounds, n_bits, np.empty((5, problems.n_rows)), rounding):
+    table, scratch = problems.table, np.empty((5, problems.n_rows))
+    if not _check_each(*arrays, has_bounds, table.n_bits, table.displacement, scratch, rounding):
         return []
     return [(k, rounding[k]) for k in np.flatnonzero(rounding > _NEGLIGIBLE_ROUNDING).tolist()]
 
@@ -65,7 +66,8 @@ def _check_each(
     x: Floats,
     outcomes: Array,
     has_bounds: bool,
-    n_bits: int,
+    n_bits: float,
+    displacement: float,
     scratch: Floats,
     rounding: Floats,
 ) -> int:
@@ -73,12 +75,12 @@ def _check_each(
     for k in range(len(x)):
         rows, outcome = rows_of(stack, k), outcomes[k]
         log_f, scaled_f = evaluate(rows, x[k], terms)
-        outcome.log_f = with_prior(rows.costs, x[k], log_f)
+        outcome.log_f = with_prior(rows.table, rows.costs, x[k], log_f)
         if not has_bounds:
             outcome.status = HEURISTIC
             continue
         outcome.log_bound = min(outcome.log_bound, outcome.log_f)
-        rounding[k] = rounding_error(rows, x[k], terms) / scaled_f
+        rounding[k] = rounding_error(rows, x[k], terms, displacement) / scaled_f
         if rounding[k] > _NEGLIGIBLE_ROUNDING:
             doubtful += 1
         else:
@@ -106,7 +108,7 @@ def _others_exceed(
     """Tell whether every other vector is proven to lie above the ceiling."""
     if outcome["status"] or not detector.is_repeatable:
         return False  # further solves would pass the limit, or write over the file
-    for lower, upper in problem.without(x):
+    for lower, upper in boxes_without(problem, x):
         with contextlib.suppress(InfeasibleError):
             box = problem.within(lower, upper, log_ceiling).stacked()
             (rest,) = detector.solve(box, limits.after(outcome["seconds"])).outcomes

@@ -13,8 +13,8 @@ from ..parallel.workers import count_workers
 from ..problem.adc_options import adc_of_sweep
 from ..problem.arrays import allows_underflow
 from ..problem.checks import check_size, whole_number
+from ..problem.constellations.modulation import Modulation
 from ..problem.link import Link
-from ..problem.modulation import Modulation
 from ..problem.quantizer import Quantizer
 from ..problem.snr import checked_snr_per, snr_points
 from .draws.channels import ChannelFunction, Channels, channels_for
@@ -51,7 +51,7 @@ def simulate(
     modulation: Modulation = "qpsk",
     unit_energy: bool = False,
     quantizer: Quantizer | None = None,
-    adc_bits: float | None = None,
+    adc_bits: ArrayLike | None = None,
     time_limit: float | None = None,
     node_limit: int | None = None,
     progress: bool | None = None,
@@ -98,9 +98,9 @@ def simulate(
         Between neighbouring antennas of a Rayleigh channel, in the exponential model.
     power_control : bool
         Scale every user to the same received power in each draw.
-    adc_bits : int, optional
+    adc_bits : int or list, optional
         A uniform ADC of 1 to 8 bits whose step follows the received power, or ``math.inf`` for
-        none; or give `quantizer`.
+        none. A list has one entry for each antenna. Or give `quantizer`.
     progress : bool, optional
         Whether to show a progress bar. By default long runs show one on a terminal.
     unit_energy, modulation, quantizer
@@ -122,8 +122,9 @@ def simulate(
     antennas, users = whole_number("antennas", antennas, 1), whole_number("users", users, 1)
     channels = channels_for(antennas, users, channel, channel_axes, correlation, power_control)
     check_size(antennas, users, channels.is_complex)
-    bits_that_follow, quantizer = adc_of_sweep(adc_bits, quantizer)
+    bits_that_follow, quantizer = adc_of_sweep(adc_bits, quantizer, antennas)
     link = Link.parse(modulation, unit_energy, quantizer)
+    link.alphabets.check_bits("simulate counts bit errors, so it")
     scenario = Scenario(
         channels,
         link if channels.is_complex else link.real(),
@@ -154,7 +155,7 @@ def simulate(
 def _pilots(given: object, channels: Channels, link: Link) -> int | None:
     if given is None:
         return None
-    if link.quantizer.offset is not None:
+    if any(adc.offset is not None for adc in link.quantizer._kinds):
         raise InputError("the estimate from pilots is not modelled for an ADC with an offset")
     if not channels.is_complex:
         raise InputError("pilots are rows of a DFT, so they need a complex channel")

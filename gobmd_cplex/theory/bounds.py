@@ -5,7 +5,7 @@ import math
 import numbers
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,9 +16,10 @@ from ..parallel.progress import progress_bar
 from ..problem.adc_options import adc_of_sweep, uniform_for_power
 from ..problem.arrays import Floats, allows_underflow
 from ..problem.checks import real_number, whole_number
+from ..problem.constellations.constellation import Constellation
+from ..problem.constellations.modulation import Modulation
 from ..problem.link import Link
-from ..problem.modulation import Modulation
-from ..problem.quantizer import Quantizer
+from ..problem.quantizer import Quantizer, quantizers_of
 from ..problem.snr import checked_snr_per, noise_var_at, signal_power, snr_points
 from .pairs import Pairs
 
@@ -93,7 +94,7 @@ def error_bounds(
         The size of the link, with at most 4,096 users.
     snr_db : array_like
         One SNR or several, from −40 to 80 dB.
-    modulation : str, int or array_like
+    modulation : str, int, Constellation or list
         BPSK or QPSK, given as for `detect`.
     unit_energy : bool
         The symbols have unit energy. This matters only beside the thresholds of a `quantizer`.
@@ -205,10 +206,15 @@ def bounds_of_study(settings: Mapping[str, Any], snr_db: Floats) -> ErrorBounds:
     if any(settings.get("adc_offset", ())):
         _refuse("an ADC with an offset for each antenna")
     modulation, adc = settings["modulation"], settings["adc"]
+    if "adc_per_antenna" in settings:
+        _refuse("mixed ADCs")
+    if "," in modulation or modulation.endswith("points"):
+        _refuse("a modulation for each user" if "," in modulation else f"these {modulation}")
     if "points" in settings and modulation in ("bpsk", "qpsk"):  # only their size matters
         count = 2 if modulation == "bpsk" else 4
         size = math.sqrt(np.square(settings["points"]).sum() / count)
-        modulation = size * np.exp(2j * math.pi * np.arange(count) / count)
+        square = np.array([-1, 1] if count == 2 else [-1 - 1j, -1 + 1j, 1 - 1j, 1 + 1j])
+        modulation = Constellation(size * square / abs(square[0]), settings.get("labels"))
     keywords = {name: settings.get(name, default) for name, default in _RAYLEIGH.items()}
     if isinstance(adc, list):
         keywords["quantizer"] = Quantizer(adc) if adc else Quantizer.ideal()
@@ -240,8 +246,10 @@ def _pairs_at(
     users, (bits, quantizer) = whole_number("users", users, 1), adc_of_sweep(adc_bits, quantizer)
     link = Link.parse(modulation, unit_energy, quantizer)
     _check_scope(link, users, points, others)
-    symbols, adc = link.constellation, link.quantizer
-    power = users * symbols.energy
+    if isinstance(bits, tuple):
+        _refuse("mixed ADCs")
+    symbols, adc = link.alphabets, link.quantizer
+    power = users * symbols.energy(users)
     reference = signal_power(checked_snr_per(snr_per), users, symbols)
     deviation = math.sqrt(power / 2)  # of one part of Hx
     cells = 2**bits if bits else len(adc.thresholds) + 1
@@ -250,7 +258,7 @@ def _pairs_at(
             noise_var = noise_var_at(point, reference)
             adc = uniform_for_power(bits, (power + noise_var) / 2) if bits else adc
             thresholds, sigma = np.array(adc.thresholds) / deviation, math.sqrt(noise_var / power)
-            yield Pairs(users, symbols.parts, thresholds, sigma, bar.update)
+            yield Pairs(users, symbols.bits_per_symbol, thresholds, sigma, bar.update)
             bar.update(0 if adc.thresholds else 1)
 
 
@@ -261,9 +269,16 @@ def _check_scope(link: Link, users: int, points: list[float], others: Mapping[st
         plain = value.lower() if isinstance(value, str) else value
         if not isinstance(plain, str | numbers.Real | None) or plain != _RAYLEIGH[name]:
             _refuse("a channel of your own" if name == "channel" else name)
-    if link.constellation.max_level > 1:
-        _refuse(f"the modulation {link.constellation.modulation}")
-    if any(link.quantizer.offset or ()):
+    one = link.alphabets.shared
+    if one is None:
+        _refuse("a modulation for each user")
+    if one.square is None or one.square.side > 2:
+        _refuse(f"the modulation {one.name}" if one.square or one.is_named else f"these {one.name}")
+    if (one.bits[0] == one.bits[-1]).any():  # these are opposite corners
+        _refuse("labels in which neighbours differ in two bits")
+    if quantizers_of(link.quantizer):
+        _refuse("mixed ADCs")
+    if link.has_offset:
         _refuse("an ADC with an offset for each antenna")
     if users > _MOST_USERS:
         raise InputError(f"the bounds are computed for at most {_MOST_USERS} users, not {users}")
@@ -273,7 +288,7 @@ def _check_scope(link: Link, users: int, points: list[float], others: Mapping[st
         )
 
 
-def _refuse(what: str) -> None:
+def _refuse(what: str) -> NoReturn:
     raise InputError(
         f"the bounds do not cover {what}. They hold for BPSK and QPSK, independent Rayleigh "
         "fading, a known channel and the same ADC at every antenna. Simulate other links"

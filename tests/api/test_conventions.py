@@ -85,34 +85,14 @@ def test_certificates_audits_and_ratios_take_the_same_conventions(seed, is_real)
     bits = bits.reshape(-1, *found.bits.shape)
     f = link.f(gobmd.modulate(bits, link.points))[:, None, None]
     expected = np.where(bits, np.inf, f).min(axis=0) - np.where(bits, f, np.inf).min(axis=0)
-    np.testing.assert_allclose(gobmd.llr(*given, **link.model), expected, atol=1e-4)
+    with pytest.warns(UserWarning, match="the order of the points"):
+        np.testing.assert_allclose(gobmd.llr(*given, **link.model), expected, atol=1e-4)
 
 
 def test_a_number_of_points_names_a_modulation():
     for size, name in {2: "bpsk", 4: "qpsk", 16: "16qam", 64: "64qam", 256: "256qam"}.items():
         by_size, by_name = (gobmd.random_problem(4, 9, 0, 1, modulation=m) for m in (size, name))
         np.testing.assert_array_equal(by_size.x, by_name.x)
-
-
-@pytest.mark.parametrize(
-    ("modulation", "reason"),
-    [
-        (8, "only square"),
-        (np.exp(2j * np.pi * np.arange(8) / 8), "not evenly spaced"),
-        (np.exp(2j * np.pi * np.arange(16) / 16), "not evenly spaced"),
-        (QAM16.real + 2j * QAM16.imag, "not evenly spaced"),
-        ([-4, -1, 1, 4], "not evenly spaced"),
-        ([0, 1], "mean is not zero"),
-        ([-1, 0, 1], "there are 3"),
-        ([1, 1, -1, -1], "not all different"),
-        ([1, np.nan], "finite"),
-        ([4, 16], "for each user"),
-        (["qpsk", "16qam"], "for each user"),
-    ],
-)
-def test_other_constellations_are_refused_with_the_reason(modulation, reason):
-    with pytest.raises(InputError, match=reason):
-        gobmd.detect([[1j]], [1 + 1j], noise_var=1, modulation=modulation)
 
 
 def test_the_levels_that_the_warning_of_a_stacked_channel_lists_are_the_cure():

@@ -10,19 +10,27 @@ ODD_SIZES = """
     import math, sys
     sys.path.insert(0, {tests!r})
     from reference import draw
-    from support import FORCED, solve
+    from support import FORCED, forcing, solve
+    import gobmd_cplex as gobmd
     for n, k in [(1, 1), (2, 3), (4, 5), (5, 8), (8, 9), (9, 4), (16, 17), (17, 7), (63, 33)]:
         for modulation, bits in (("qpsk", 1), ("16qam", 3), ("16qam", math.inf)):
             case = draw(n, n, k, 5, "real", modulation, bits)  # N = 2n - 1 and K = 2k - 1
             for method in {methods}:
                 found = solve(case, method, node_limit=50)
                 assert abs(found.log_objective - case.log_f(found.x)) < 1e-7
+    from any_link import FOR_EACH_USER, MIXED, any_link
+    for seed, name in enumerate(["8-PSK", "16-APSK", "five points", FOR_EACH_USER]):
+        link = any_link(seed, name, 5, MIXED, antennas=9, vectors=2000)
+        for method in {methods}:
+            with forcing(method) as method:
+                gobmd.detect(*link.given, method=method, node_limit=50, **link.keywords)
     print("done")
 """
 
 SOFT_OUTPUT = """
-    import gobmd_cplex as gobmd
     from support import arguments
+    for options in ({"method": "native"}, {"demapping": "app"}):
+        gobmd.llr(*link.given, prior=np.ones(link.every_bits.shape[1:]), **options, **link.keywords)
     for n, k, modulation, width in [(5, 3, "256qam", 4), (19, 9, "qpsk", 1), (35, 4, "64qam", 3)]:
         given, keywords = arguments(draw(n, n, k, 15, "real", modulation, 3))
         prior = np.random.default_rng(0).normal(size=(2 * k - 1, width))

@@ -16,6 +16,7 @@ from gobmd_cplex.kernels.quadratic import bound as steps
 from gobmd_cplex.kernels.quadratic import parabolas, reduction, shift_search, shifts
 from gobmd_cplex.kernels.quadratic.enumeration import may_lie_below, next_leaf
 from gobmd_cplex.kernels.relaxation.incumbent import new_incumbent
+from gobmd_cplex.problem.link import Link
 from gobmd_cplex.problem.real import Rows
 
 
@@ -23,6 +24,10 @@ from gobmd_cplex.problem.real import Rows
 def from_python(step):
     """Only compiled code can call the steps of the bound."""
     return numba.njit(lambda *arguments: step(*arguments))
+
+
+def signs(size):
+    return Link.parse("bpsk").alphabets.table(size)
 
 
 def parabolas_of(rows):
@@ -44,7 +49,8 @@ def test_each_parabola_stays_below_its_term(width):
     margins = np.r_[margins, min(width / 2, 5), min(width + 1, 9)]
     for reach in (0.01, 0.7, 4.0, 50.0):
         rows = Rows(np.full((1, len(margins)), reach), margins, np.full(len(margins), width * 1.0))
-        curves, q = parabolas_of(rows), parabolas.new_quadratic(1, 2)
+        rows = rows._replace(table=signs(1).entries)
+        curves, q = parabolas_of(rows), parabolas.new_quadratic(signs(1))
         assert from_python(parabolas.expand_at)(
             rows, curves, q, -np.ones(1), np.ones(1), np.zeros(1)
         )
@@ -86,7 +92,7 @@ def test_every_step_holds_for_all_vectors_below_u():
         rows, size = problem.rows, problem.n_symbols
         curves, q, shift = (
             parabolas_of(rows),
-            parabolas.new_quadratic(size, 8),
+            parabolas.new_quadratic(problem.table),
             shifts.new_shifts(size),
         )
         assert from_python(parabolas.expand_at)(rows, curves, q, lower, upper, y)
@@ -117,9 +123,10 @@ def test_single_precision_errs_only_to_the_safe_side(n_rows, size):
         rng, ones = np.random.default_rng(seed), np.ones(size)
         columns = rng.normal(seed % 2, size=(size, n_rows)) * np.logspace(0, -seed, size)[:, None]
         rows = Rows(scale * columns / size, rng.normal(size=n_rows), np.full(n_rows, 2.0))
+        rows = rows._replace(table=signs(size).entries)
         curves, q, shift = (
             parabolas_of(rows),
-            parabolas.new_quadratic(size, 2),
+            parabolas.new_quadratic(signs(size)),
             shifts.new_shifts(size),
         )
         from_python(parabolas.expand_at)(rows, curves, q, -ones, ones, 0 * ones)

@@ -154,6 +154,31 @@ def test_options_for_the_adc_and_the_symbols(where):
     assert "6-by-3-by-1-by-6, as with permute(H, [1 2 4 3])" in blocks
 
 
+def test_any_points_for_each_user_and_an_adc_for_each_antenna(where):
+    code = """
+        points = [0; 1; 2j; -1 - 1j]; own = struct('points', points, 'labels', [3 0 1 2]);
+        each = {'8psk', own, 'bpsk'}; bits = [0 1 1; 1 0 -1; 1 -1 -1];
+        sent = gobmd_modulate(bits, 'modulation', each);
+        assert(sent, [1j; -1 - 1j; -1], 1e-15);
+        assert(gobmd_nearest_symbols([sent, sent] + 0.2, 'modulation', each), [sent, sent]);
+        assert(gobmd_modulate([1 1; 0 1], 'modulation', points, 'labels', [3 0 1 2]), [0; 2j]);
+        big = draw(40, 3); y = big * sent + 0.01 * draw(40, 1);
+        samples = [signs(y(1:36)); y(37:40)];
+        cells = [repmat({0}, 1, 36), repmat({[]}, 1, 4)];
+        for adc = {{'adc_bits', [ones(1, 36), Inf(1, 4)]}, {'quantizer', cells}}
+            options = [{'modulation', each}, adc{1}];
+            [x, info] = gobmd_detect(big, samples, 1e-3, options{:});
+            assert({x, info.bits}, {sent, bits});
+        end
+        expected = 2 * bits - 1; expected(bits < 0) = NaN;
+        assert(gobmd_llr(big, samples, 1e-3, options{:}, 'clip', 1), expected);
+        ratios = gobmd_llr(big, samples, 1e-3, options{:}, 'clip', 1, 'prior', expected);
+        assert(ratios, 2 * expected);
+        assert(gobmd_audit(big, samples, sent, 1e-3, options{:}).is_ml);
+    """
+    assert run(code, where) == ""
+
+
 def test_priors_and_exact_posteriors(where):
     code = """
         prior = 3 * randn(3, 2, 6); prior(2, 1, 4) = -Inf;

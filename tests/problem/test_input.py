@@ -54,7 +54,7 @@ def spoiled(array, value):
         ({"noise_var": 1e-300}, "too small for double precision"),
         ({"method": "gobdm"}, "unknown method.*Did you mean 'gobmd'"),
         ({"method": gobmd.Gobmd}, "unknown method"),
-        ({"modulation": "8psk"}, "unknown modulation"),
+        ({"modulation": "7psk"}, "unknown modulation"),
         ({"quantizer": [0.0]}, "must be a Quantizer"),
         ({"quantizer": gobmd.Quantizer.uniform(2, 1)}, "not an output of the quantizer"),
         ({"time_limit": -1}, "time_limit"),

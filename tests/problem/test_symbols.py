@@ -90,8 +90,8 @@ def test_approximate_detectors_refuse_the_rest(method, modulation, bits):
 @pytest.mark.parametrize(
     ("changes", "cause"),
     [
-        ({"modulation": "8-PSK"}, "only square.*nearest.*qpsk and 16qam"),
-        ({"modulation": ["qpsk", "16qam"]}, "for each user.*constraints"),
+        ({"modulation": "64-APSK"}, "choose from.*or the points themselves"),
+        ({"modulation": ["qpsk"] * 3}, "3 constellations, but there are 2 users"),
         ({"snr_db": np.inf}, "without noise.*such as 60"),
     ],
 )

@@ -5,8 +5,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from ...errors import InputError
+from ...kernels.jit.compiled import inlined
+from ...kernels.points import round_to_points
+from ...problem.arrays import Floats
 from ...problem.real import Problem, Problems
-from ..loop import ReusedWorkspace, run_loop
+from ..loop import Instance, ReusedWorkspace, run_loop
 from ..protocol import Answers, Detector, Limits
 
 
@@ -21,7 +24,7 @@ class Approximate(Detector):
     is_exact = False
 
     def check(self, sample: Problems) -> None:
-        if self.is_binary and (sample.link.constellation.max_level > 1 or not sample.link.is_sign):
+        if self.is_binary and not (sample.link.alphabets.are_signs and sample.link.is_sign):
             raise InputError(
                 f"{self.name!r} is defined only for QPSK or BPSK and one-bit ADCs with the "
                 'threshold at zero; use "ep" or an exact method'
@@ -32,3 +35,10 @@ class Approximate(Detector):
         with ReusedWorkspace(self.new_memory, problems) as memory:
             run_loop(self.loop, problems, answers, memory, Limits())
         return answers
+
+
+@inlined
+def decide(instance: Instance, estimate: Floats) -> None:
+    """Answer with the points that are nearest to an estimate, which may be `instance.x` itself."""
+    rows, box = instance.rows, instance.box
+    round_to_points(rows.table, rows.costs, box.lower, box.upper, estimate, instance.x)

@@ -7,24 +7,24 @@ import numpy as np
 
 from ...kernels.algebra.cholesky import factorise, solve_lower, solve_transposed
 from ...kernels.algebra.matrices import new_matrix, set_products
-from ...kernels.algebra.vectors import dot, nearest_level, scale
+from ...kernels.algebra.vectors import dot, scale
 from ...kernels.jit.compiled import inner
 from ...problem.arrays import Floats
 from ...problem.real import Problem
 from ..loop import Instance, for_each_problem
-from .approximate import Approximate
+from .approximate import Approximate, decide
 
 
 class _Memory(NamedTuple):
     normalised: Floats  # each row's correlation with each symbol
     covariance: Floats
     signs: Floats
-    deviation: float  # of a level
+    deviation: Floats  # of each variable
 
 
 def _new_memory(problem: Problem) -> _Memory:
-    n, k, levels = problem.n_rows, problem.n_symbols, problem.link.constellation.levels
-    return _Memory(new_matrix(n, k), new_matrix(n, n), np.empty(n), float(levels.std()))
+    n, k, deviation = problem.n_rows, problem.n_symbols, np.sqrt(problem.table.variances)
+    return _Memory(new_matrix(n, k), new_matrix(n, n), np.empty(n), deviation)
 
 
 @inner
@@ -35,7 +35,7 @@ def _decide(instance: Instance, memory: _Memory) -> bool:
     for i in range(count):  # rows of A carry the signs of r and unit noise, so r is all ones here
         row, signs[i] = normalised[i, : len(x)], 1.0
         for j in range(len(x)):
-            row[j] = deviation * instance.rows.A_T[j, i]
+            row[j] = deviation[j] * instance.rows.A_T[j, i]
         scale(row, 1 / math.sqrt(1 + dot(row, row)))
     ridge = 1e-12  # twin antennas without noise make the covariance singular
     while ridge < 1:
@@ -52,8 +52,8 @@ def _decide(instance: Instance, memory: _Memory) -> bool:
         for i in range(count):
             estimate += normalised[i, j] * signs[i]
             share += normalised[i, j] ** 2
-        unbiased = math.sqrt(math.pi / 2) * deviation * estimate / share
-        x[j] = nearest_level(unbiased, instance.box.lower[j], instance.box.upper[j])
+        x[j] = math.sqrt(math.pi / 2) * deviation[j] * estimate / share
+    decide(instance, x)
     return True
 
 

@@ -5,18 +5,18 @@ each site is moved halfway to where it gives its variable the moments that the t
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...kernels.algebra.matrices import set_combination
-from ...kernels.algebra.vectors import nearest_level, scale
+from ...kernels.algebra.vectors import scale
 from ...kernels.jit.compiled import SLICE, inlined, inner
 from ...kernels.likelihood.objective import Terms, is_unquantized, new_terms, sum_terms
 from ...problem.arrays import Floats, Integers
 from ...problem.real import Problem, Rows
 from ..loop import Instance, for_each_problem
-from .approximate import Approximate
+from .approximate import Approximate, decide
 from .gaussian import Gaussian, new_gaussian, set_posterior, set_variances, take_channel
 
 # These three are SEEP's: its rounds, its first precisions, and its least variance.
@@ -37,6 +37,7 @@ class _Memory(NamedTuple):
     cavity_mean: Floats
     cavity_variance: Floats
     width: Floats
+    of_symbols: Floats  # the means and the variances of their cavities
     terms: Terms
 
 
@@ -44,8 +45,10 @@ def _new_memory(problem: Problem) -> _Memory:
     sigma, precision, linear, mean, variance, width = np.empty((6, problem.n_rows))
     model = new_gaussian(problem)
     rounds = np.zeros(1, np.int64)
-    terms = new_terms(problem.n_rows)
-    return _Memory(model, rounds, sigma, precision, linear, mean, variance, width, terms)
+    of_symbols, terms = np.empty((2, problem.n_symbols)), new_terms(problem.n_rows)
+    return _Memory(
+        model, rounds, sigma, precision, linear, mean, variance, width, of_symbols, terms
+    )
 
 
 @inner
@@ -58,15 +61,15 @@ def _propagate(instance: Instance, memory: _Memory) -> bool:
             _update_samples(instance.rows, memory)
             if not _update_posterior(memory):
                 break
-        _update_symbols(instance, model)
+        _update_symbols(instance, memory)
         memory.rounds[0] += 1
         effort += model.channel.size * len(x)
         if effort > SLICE:
             return False
     _update_posterior(memory)
     for j in range(len(x)):
-        mean = model.mean[j] if math.isfinite(model.mean[j]) else 0.0
-        x[j] = nearest_level(mean, instance.box.lower[j], instance.box.upper[j])
+        x[j] = model.mean[j] if math.isfinite(model.mean[j]) else 0.0
+    decide(instance, x)
     return True
 
 
@@ -82,7 +85,7 @@ def _start(instance: Instance, memory: _Memory) -> None:
     for i in range(len(memory.sigma)):
         sigma = memory.sigma[i] = factor / instance.samples.gain[i]
         memory.precision[i], memory.linear[i] = _FIRST_PRECISION, 0.0
-        if is_unquantized(instance.rows):  # the site is known: y itself, all but exactly
+        if instance.rows.width[i] <= 0:  # the site is known: y itself, all but exactly
             memory.precision[i] = 1 / max(1e-9 * sigma * sigma, 1e-12)
             memory.linear[i] = -instance.rows.offset[i] * sigma * memory.precision[i]
     memory.rounds[0] = 0
@@ -115,10 +118,12 @@ def _update_samples(rows: Rows, memory: _Memory) -> None:
         variance[i] = max(sigma * sigma + variance[i] / rest, _FLOOR)
         ratio = abs(sigma) / math.sqrt(variance[i])
         terms.margin[i] = (rows.offset[i] + mean[i] / sigma) * ratio
-        memory.width[i] = max(rows.width[i] * ratio, 1e-300)
-    log_sum, scaled_sum = sum_terms(Rows(rows.A_T, rows.offset, memory.width, rows.costs), terms)
+        memory.width[i] = max(rows.width[i] * ratio, 1e-300) if rows.width[i] > 0 else math.inf
+    log_sum, scaled_sum = sum_terms(memory.width, terms)
     unscale = math.exp(log_sum) / scaled_sum
     for i in range(len(mean)):
+        if rows.width[i] <= 0:  # its site is known already
+            continue
         deviation = math.copysign(math.sqrt(variance[i]), memory.sigma[i])
         moments = _Moments(
             mean[i] - deviation * terms.slope[i] * unscale,
@@ -128,22 +133,43 @@ def _update_samples(rows: Rows, memory: _Memory) -> None:
 
 
 @inner
-def _update_symbols(instance: Instance, model: Gaussian) -> None:
-    variances = instance.x
+def _update_symbols(instance: Instance, memory: _Memory) -> None:
+    """Update the symbols' sites. Paired variables weigh each point by both of their cavities."""
+    model, table, nearest = memory.model, instance.rows.table, instance.x
+    means, variances = memory.of_symbols[0], memory.of_symbols[1]
     set_variances(model, False, variances)
-    for j in range(len(variances)):
-        variance = max(variances[j] / max(1 - variances[j] * model.precision[j], 1e-12), 1e-12)
-        mean = variance * (model.mean[j] / variances[j] - model.linear[j])
-        level, max_level = instance.box.lower[j], instance.box.upper[j]
-        nearest, total, first, second = nearest_level(mean, level, max_level), 0.0, 0.0, 0.0
-        while level <= max_level:
-            step = level - nearest
-            power = -0.5 * step * (step + 2 * (nearest - mean)) / variance
-            weight = math.exp(power) if power > -40 else 0.0
-            total, first, second = total + weight, first + weight * step, second + weight * step**2
-            level += 2
-        moments = _Moments(nearest + first / total, second / total - (first / total) ** 2)
-        _move_site(model.precision, model.linear, j, _Moments(mean, variance), moments)
+    for j in range(len(means)):
+        posterior = variances[j]
+        variances[j] = max(posterior / max(1 - posterior * model.precision[j], 1e-12), 1e-12)
+        means[j] = variances[j] * (model.mean[j] / posterior - model.linear[j])
+    decide(instance, means)
+    for j in range(len(means)):
+        k, most = table[j, 0].partner, 0.0
+        for entry in table[j] if k != j else table[j, :0]:  # the two variances may differ
+            most = max(most, _log_weight(entry, j, nearest, means, variances))
+        total = first = second = 0.0
+        for entry in table[j]:
+            power = _log_weight(entry, j, nearest, means, variances) - most
+            if power > -40:
+                weight, step = math.exp(power), entry.level - nearest[j]
+                total, first, second = (
+                    total + weight,
+                    first + weight * step,
+                    second + weight * step**2,
+                )
+        moments = _Moments(nearest[j] + first / total, second / total - (first / total) ** 2)
+        _move_site(model.precision, model.linear, j, _Moments(means[j], variances[j]), moments)
+
+
+@inlined
+def _log_weight(entry: Any, j: int, nearest: Floats, means: Floats, variances: Floats) -> float:
+    """Compare the cavities' density at a point with that at the nearest one."""
+    k, step = entry.partner, entry.level - nearest[j]
+    power = -0.5 * step * (step + 2 * (nearest[j] - means[j])) / variances[j]
+    if k != j:
+        step = entry.other - nearest[k]
+        power -= 0.5 * step * (step + 2 * (nearest[k] - means[k])) / variances[k]
+    return float(power)
 
 
 @inlined

@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...kernels.algebra.vectors import dot, nearest_level
+from ...kernels.algebra.vectors import dot
 from ...kernels.jit.compiled import SLICE, inner
 from ...kernels.likelihood.objective import Terms, evaluate, new_terms
 from ...problem.arrays import Array, Floats, aligned_empty
 from ...problem.real import Problem, Rows
 from ..loop import Instance, for_each_problem
-from .approximate import Approximate
+from .approximate import Approximate, decide
 from .gradient import normalise, value_and_gradient
 
 _EXTRA_NOISE = 0.5  # overstating σ keeps the gradient's Lipschitz constant small
@@ -43,7 +43,8 @@ def _new_memory(problem: Problem) -> _Memory:
 def _homotopy(instance: Instance, memory: _Memory) -> bool:
     """Raise the penalty λ round by round."""
     x, state, sigma = instance.x, memory.state[0], memory.terms.value
-    rows = Rows(memory.columns, instance.rows.offset, instance.rows.width, instance.rows.costs)
+    _, offset, width, table, costs = instance.rows
+    rows = Rows(memory.columns, offset, width, table, costs)
     if instance.is_new:
         normalise(instance.rows.A_T, instance.samples.gain, rows.A_T, sigma, x)
         for j in range(len(x)):
@@ -59,8 +60,7 @@ def _homotopy(instance: Instance, memory: _Memory) -> bool:
         increase = _PENALTY_RATE / math.sqrt(state.round) * (len(x) - dot(x, x))
         state.penalty += increase
         state.round = state.round + 1 if increase >= _LEAST_INCREASE else _ROUNDS + 1
-    for j in range(len(x)):
-        x[j] = nearest_level(x[j], instance.box.lower[j], instance.box.upper[j])
+    decide(instance, x)
     return True
 
 

@@ -11,67 +11,78 @@ from typing import NamedTuple
 import numpy as np
 
 from ...errors import InputError
-from ...kernels.algebra.vectors import nearest_level
+from ...kernels.algebra.vectors import scale
 from ...kernels.jit.compiled import inner
+from ...kernels.points import nearest_in_box
 from ...problem.arrays import Floats
+from ...problem.quantizer import Cells
 from ...problem.real import Problem, Problems
 from ..loop import Instance, ReusedWorkspace, for_each_problem, run_loop
 from ..protocol import Answers, Detector, Limits
-from .approximate import Approximate
+from .approximate import Approximate, decide
 from .arcsine import ARCSINE_MMSE
 from .gaussian import Gaussian, new_gaussian, set_posterior, set_variances, take_channel
 
 _WELL_POSED = 1e-6  # the least relative pivot at which the normal equations are trusted
+_OFF_CENTRE = 1e-2  # in deviations; the arcsine law needs symbols with the mean 0
 
 
 class _Memory(NamedTuple):
     model: Gaussian
-    thresholds: Floats
-    outputs: Floats
-    energy: float  # of a level
+    cells: Cells
+    means: Floats  # of the variables
+    variances: Floats
     only_signs: bool  # so that no scale matters
     gain: Floats  # B
     distortion: Floats  # the variance of q
 
 
 def _new_memory(problem: Problem) -> _Memory:
-    adc, symbols = problem.link.quantizer, problem.link.constellation
-    energy = float(np.mean(symbols.levels**2))
-    only_signs = problem.link.is_sign and symbols.max_level == 1
+    link, table = problem.link, problem.table
+    is_exact = all(one.is_on_square for one in link.alphabets.each)
+    only_signs = link.is_sign and link.alphabets.are_signs and is_exact
     gain, distortion = np.ones((2, problem.n_rows))
-    thresholds = np.array(adc.thresholds, float)
+    moments = table.means, table.variances
     return _Memory(
-        new_gaussian(problem), thresholds, adc._midpoints, energy, only_signs, gain, distortion
+        new_gaussian(problem), link.quantizer._cells, *moments, only_signs, gain, distortion
     )
 
 
 @inner
 def _decompose(instance: Instance, memory: _Memory) -> float:
-    """Set H, B and the distortion, and `pull` to r - E[r]. Returns the mean of B, by power."""
-    model, thresholds, outputs = memory.model, memory.thresholds, memory.outputs
+    """Set H, B, the distortion and r - E[r]. Returns the mean of B, by power."""
+    model, (edges, outputs, spans) = memory.model, memory.cells
     take_channel(instance, model)
     weighted, total = 1e-300, 1e-300
     for i in range(len(model.weighted_samples)):
         model.weighted_samples[i] = instance.samples.received[i]
-        if len(thresholds) == 0 or memory.only_signs:
-            memory.gain[i], memory.distortion[i] = 1.0, 0.0
+        memory.gain[i], memory.distortion[i] = 1.0, 0.0
+        if memory.only_signs:
             continue
-        power = 0.0
+        centre = power = 0.0
         for j in range(len(model.mean)):
-            power += memory.energy * model.channel[j, i] ** 2
+            centre += memory.means[j] * model.channel[j, i]
+            power += memory.variances[j] * model.channel[j, i] ** 2
+        first, last = spans[i % len(spans), 0], spans[i % len(spans), 1] - 1
+        if last == first + 1:  # no thresholds
+            model.weighted_samples[i] -= centre
+            continue
         deviation = math.sqrt(power + instance.samples.gain[i] ** -2)
-        mean, square, slope = outputs[0], outputs[0] ** 2, 0.0
-        for k in range(len(thresholds)):
-            edge = thresholds[k] / deviation
+        mean, square, slope = outputs[first], outputs[first] ** 2, 0.0
+        for k in range(first + 1, last):
+            edge = (edges[k] - centre) / deviation
             above = 0.5 * math.erfc(edge / math.sqrt(2))
-            mean += (outputs[k + 1] - outputs[k]) * above
-            square += (outputs[k + 1] ** 2 - outputs[k] ** 2) * above
-            slope += (outputs[k + 1] - outputs[k]) * math.exp(-0.5 * edge * edge)
+            mean += (outputs[k] - outputs[k - 1]) * above
+            square += (outputs[k] ** 2 - outputs[k - 1] ** 2) * above
+            slope += (outputs[k] - outputs[k - 1]) * math.exp(-0.5 * edge * edge)
         slope /= math.sqrt(2 * math.pi)
         model.weighted_samples[i] -= mean
         memory.gain[i] = slope / deviation
         memory.distortion[i] = max(square - mean**2 - slope**2, 0.0)
         weighted, total = weighted + power * memory.gain[i], total + power
+    for j in range(len(model.mean)):
+        if memory.variances[j] == 0:  # a constant, such as the imaginary part of BPSK among QAM
+            scale(model.channel[j], 0.0)
     return max(weighted / total, 1e-300)
 
 
@@ -80,12 +91,15 @@ def _zero_forcing(instance: Instance, memory: _Memory) -> bool:
     """Slice H⁺(r - E[r]) / B. Returns False if H is too ill-conditioned for this way."""
     model, gain = memory.model, _decompose(instance, memory)
     for i in range(len(model.weighted_samples)):
-        model.weight[i], model.weighted_samples[i] = 1.0, model.weighted_samples[i] / gain
+        is_mixed = len(memory.cells.spans) > 1  # the ADCs' outputs then differ in scale
+        own = max(memory.gain[i], 1e-300) if is_mixed else gain
+        model.weight[i], model.weighted_samples[i] = 1.0, model.weighted_samples[i] / own
     for j in range(len(instance.x)):
-        model.precision[j] = model.linear[j] = 0.0
+        model.precision[j], model.linear[j] = 1.0 if memory.variances[j] == 0 else 0.0, 0.0
     is_trusted = set_posterior(model) > _WELL_POSED
     for j in range(len(instance.x)):
-        instance.x[j] = nearest_level(model.mean[j], instance.box.lower[j], instance.box.upper[j])
+        instance.x[j] = memory.means[j] + model.mean[j]
+    decide(instance, instance.x)
     return is_trusted
 
 
@@ -93,7 +107,7 @@ class _Linear(Detector):
     is_exact = False
 
     def check(self, sample: Problems) -> None:
-        if any(sample.link.quantizer.offset or ()):
+        if sample.link.has_offset:
             raise InputError(
                 f'{self.name!r} cannot use an offset for each antenna; use "ep" or an exact method'
             )
@@ -111,7 +125,7 @@ class ZeroForcing(_Linear):
                 estimate = np.linalg.lstsq(
                     memory.model.channel.T, memory.model.weighted_samples, rcond=None
                 )[0]
-                answers.x[k] = problems.link.constellation.nearest(np.nan_to_num(estimate))
+                answers.x[k] = nearest_in_box(problems[k], memory.means + estimate)
                 answers.outcomes["seconds"][k] += time.perf_counter() - began
 
             run_loop(_each_by_zero_forcing, problems, answers, memory, Limits(), at_any_rank)
@@ -128,17 +142,21 @@ def _mmse(instance: Instance, memory: _Memory) -> bool:
         noise = (gain / instance.samples.gain[i]) ** 2 + memory.distortion[i] + 1e-300
         model.weight[i] = gain * gain / noise
         model.weighted_samples[i] = gain * model.weighted_samples[i] / noise
-    prior = 1 / memory.energy
-    while prior < math.inf:  # at very high SNR, rounding can outweigh the prior of twin users
+    emphasis = 1.0
+    while emphasis < math.inf:  # at very high SNR, rounding can outweigh the prior of twin users
         for j in range(len(x)):
-            model.precision[j], model.linear[j], model.mean[j] = prior, 0.0, 0.0
+            model.precision[j] = emphasis / (memory.variances[j] or 1.0)
+            model.linear[j] = model.mean[j] = 0.0
         if set_posterior(model) > 0:
             break
-        prior *= 100
+        emphasis *= 100
     set_variances(model, False, x)
     for j in range(len(x)):
-        share = max(1 - x[j] * prior, 1e-12)  # of its own symbol that the estimate holds
-        x[j] = nearest_level(model.mean[j] / share, instance.box.lower[j], instance.box.upper[j])
+        share = max(
+            1 - x[j] * model.precision[j], 1e-12
+        )  # of its own symbol that the estimate holds
+        x[j] = memory.means[j] + model.mean[j] / share
+    decide(instance, x)
     return True
 
 
@@ -146,7 +164,9 @@ class BussgangMmse(_Linear):
     name = "bmmse"
 
     def solve(self, problems: Problems, limits: Limits) -> Answers:
-        form = ARCSINE_MMSE if problems.link.is_sign else _INDEPENDENT_MMSE
+        table = problems.table
+        is_centred = (table.means**2 <= _OFF_CENTRE**2 * table.variances.max()).all()
+        form = ARCSINE_MMSE if problems.link.is_sign and is_centred else _INDEPENDENT_MMSE
         return form.solve(problems, limits)
 
 

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...kernels.algebra.vectors import copy, dot, nearest_level
+from ...kernels.algebra.vectors import dot
 from ...kernels.jit.compiled import inlined, inner
 from ...kernels.likelihood.objective import Terms, evaluate, new_terms
 from ...problem.arrays import Floats, Integers
 from ...problem.real import Problem, Rows
 from ..loop import Instance, for_each_problem
-from .approximate import Approximate
+from .approximate import Approximate, decide
 from .gradient import normalise, set_mean_square, value_and_gradient
 
 # The first stage's constants follow two public implementations; see `docs/paper-study.md`.
@@ -33,7 +33,7 @@ class _Memory(NamedTuple):
 
 
 def _new_memory(problem: Problem) -> _Memory:
-    n, k, parts = problem.n_rows, problem.n_symbols, problem.link.constellation.parts
+    n, k, parts = problem.n_rows, problem.n_symbols, problem.link.alphabets.parts
     table = (k // parts, 2**parts)
     (signed, columns), (u, proposal) = np.empty((2, k, n)), np.empty((2, k))
     choices, counts = np.empty(table, np.int64), np.empty(k // parts, np.int64)
@@ -45,7 +45,8 @@ def _first_stage(instance: Instance, memory: _Memory) -> bool:
     """Take projected gradient steps on the ball ‖u‖² <= K/2, and leave u in the units of x."""
     signed, columns, terms = memory.signed, memory.columns, memory.terms
     u, proposal = memory.u, memory.proposal
-    rows = Rows(columns, instance.rows.offset, instance.rows.width, instance.rows.costs)
+    _, offset, width, table, costs = instance.rows
+    rows = Rows(columns, offset, width, table, costs)
     sigma = terms.value
     normalise(instance.rows.A_T, instance.samples.gain, signed, sigma, u)
     set_mean_square(u, 0.5)
@@ -64,8 +65,7 @@ def _first_stage(instance: Instance, memory: _Memory) -> bool:
         if moved <= _TOLERANCE**2 * size:
             break
     set_mean_square(u, 1.0)
-    for j in range(len(u)):
-        instance.x[j] = nearest_level(u[j], instance.box.lower[j], instance.box.upper[j])
+    decide(instance, u)
     return True
 
 
@@ -83,7 +83,7 @@ def _both_stages(instance: Instance, memory: _Memory) -> bool:
         log_f = evaluate(instance.rows, candidate, memory.terms).log_f
         if log_f < log_u:
             log_u = log_f
-            copy(candidate, instance.x)
+            decide(instance, candidate)  # rounded points are not quite ±1
     return True
 
 

@@ -1,6 +1,6 @@
 """The paper's tangent inequality, w_i >= g_i(x̂) + ⟨∇g_i(x̂), x - x̂⟩, in numbers an LP can hold.
 
-The model's integer variables are u = (x + max_level) / 2, and its w are in units that make the
+`columns.py` describes the model's integer variables u. Its w are in units that make the
 reference value U equal to REFERENCE, however small U is.
 """
 
@@ -12,6 +12,7 @@ import numpy as np
 from ...kernels.likelihood.objective import fill_terms, new_terms
 from ...problem.arrays import Flags, Floats, Integers
 from ...problem.real import Problem
+from .columns import columns_for
 
 REFERENCE = 1e3  # U in the model's units, so that CPLEX's tolerances of 1e-9 are far below 1e-6 U
 STEEP = 1e6  # larger coefficients are avoided where a gentler cut does the job
@@ -45,11 +46,11 @@ class Cuts(NamedTuple):
 
     def for_cplex(self) -> tuple[list[Any], str, list[float]]:
         """Return the terms, senses and limits of w_i - slopes @ u. The w follow the u."""
-        count, n_symbols = self.slopes.shape
+        count, n_integers = self.slopes.shape
         values = np.column_stack([-self.slopes, np.ones(count)])
         row_of, columns = np.nonzero(values)
         flat = values[row_of, columns].tolist()
-        is_w = columns == n_symbols
+        is_w = columns == n_integers
         columns[is_w] += self.rows
         ends, indices = (np.flatnonzero(is_w) + 1).tolist(), columns.tolist()
         terms = [(indices[a:b], flat[a:b]) for a, b in zip([0, *ends], ends, strict=False)]
@@ -60,28 +61,22 @@ class Tangents:
     """This makes the cuts of one model, whose units are set by the reference value U."""
 
     def __init__(self, problem: Problem, log_reference: float) -> None:
-        self.problem = problem
+        self.problem, self.columns = problem, columns_for(problem.table)
+        self.limits = self.columns.limits(problem.box.lower, problem.box.upper)  # of u
         self.log_reference = log_reference
         self._last: tuple[Floats, Cuts] | None = None  # a start comes back as the first candidate
         self.log_unit = log_reference - math.log(REFERENCE)  # log of the f that w = 1 stands for
-        if problem.link.quantizer.thresholds:  # the margins between which g_i <= 2U
-            least = _margin_of(log_reference + math.log(2))
-            self._margins: tuple[float, Any] = least, problem.rows.width - least
-            self._growth = max(least, 1)
-        else:
-            most = 2 * math.exp(log_reference / 2)
-            self._margins, self._growth = (-most, most), max(4 / most, 1)
+        self._margins, self._growth = _margins_below(log_reference, problem.rows.width)
+        columns, (low, high) = self.columns, self.limits
+        steps = np.where(low < high, 1.0, 0.0)[: columns.n_steps] * columns.step
+        self._margins_per_step = np.zeros((problem.n_rows, len(columns)))
+        self._margins_per_step[:, : len(steps)] = problem.rows.A_T[columns.variable].T * steps
 
     @property
     def may_be_steep(self) -> bool:
         """Tell whether one symbol can change a term by many times U, as from about 30 dB."""
-        return bool(np.abs(self.problem.rows.A_T).max() * self._growth > _STEEP_SLOPE)
-
-    def to_u(self, x: Floats) -> Floats:
-        return (x + self.problem.link.constellation.max_level) / 2
-
-    def to_x(self, u: Floats) -> Floats:
-        return 2 * u - self.problem.link.constellation.max_level
+        largest = np.abs(self.problem.rows.A_T).max() * self.columns.step.max() / 2
+        return bool(largest * self._growth > _STEEP_SLOPE)
 
     def at(self, x: Floats) -> Cuts:
         """Make one cut for each row. At x it equals g_i(x), or is at least 2U where g_i(x) is."""
@@ -91,7 +86,7 @@ class Tangents:
 
     def _cuts_at(self, x: Floats) -> Cuts:
         x = np.clip(x, self.problem.box.lower, self.problem.box.upper)  # fixed columns are left out
-        rows, u = self.problem.rows, self.to_u(x)
+        rows, u = self.problem.rows, self.columns.to_u(x)
         margin = rows.offset + x @ rows.A_T
         # Where g_i passes 2U, the tangent at 2U still cuts x off, with modest coefficients.
         terms = new_terms(len(margin))
@@ -100,13 +95,12 @@ class Tangents:
         # The cap matters only where log f has lost all its digits, and only weakens the cuts.
         in_units = math.exp(min(log_sum - self.log_unit, 100)) / scaled_sum
         height = (terms.value + terms.slope * (margin - terms.margin)) * in_units
-        slopes = rows.A_T.T * (2 * in_units * terms.slope)[:, np.newaxis]
-        slopes[:, self.problem.box.lower == self.problem.box.upper] = 0
+        slopes = self._margins_per_step * (in_units * terms.slope)[:, np.newaxis]
         if np.abs(slopes).max() > _LARGEST_EXACT:
             height, slopes = self._weakened(height, slopes, u)
         # A coefficient is dropped only by moving its worst case into the constant.
         negligible = np.where(np.abs(slopes) < _NEGLIGIBLE, slopes, 0.0)
-        worst = np.minimum(negligible, 0).sum(axis=1) * self.problem.link.constellation.max_level
+        worst = np.minimum(negligible, 0) @ self.columns.tops
         constant = height - slopes @ u + worst
         return Cuts(np.arange(len(margin)), constant, slopes - negligible)
 
@@ -116,12 +110,20 @@ class Tangents:
         excess = np.minimum(np.abs(slopes).max(axis=1) / STEEP, height / (2 * REFERENCE))
         divisor = np.maximum(excess, 1)
         height, slopes = height / divisor, slopes / divisor[:, np.newaxis]
-        if self.problem.link.constellation.max_level == 1 and (u == u.round()).all():
+        if self.columns.tops.max() == 1 and (u == u.round()).all():
             # Among binaries, no flip can lower w_i by more than all of it.
             steep = np.abs(slopes).max(axis=1) > _LARGEST_EXACT
             flip = 1 - 2 * u
             slopes[steep] = flip * np.clip(slopes[steep] * flip, -height[steep, np.newaxis], 0)
         return height, slopes
+
+
+def _margins_below(log_u: float, width: Floats) -> tuple[tuple[Floats, Floats], float]:
+    """Return the margins between which g_i <= 2U, and about the largest slope of log g_i there."""
+    is_quantized, most = width > 0, 2 * math.exp(log_u / 2)
+    least = _margin_of(log_u + math.log(2)) if is_quantized.any() else 0.0
+    margins = np.where(is_quantized, least, -most), np.where(is_quantized, width - least, most)
+    return margins, max(least, 1, 0 if is_quantized.all() else 4 / max(most, 1e-300))
 
 
 def _margin_of(log_value: float) -> float:

@@ -10,6 +10,7 @@ from ...kernels.real_form import tiny_problem
 from ...problem.real import Problems
 from ..protocol import PROVEN_GAP, Answers, Budget, Detector, Limits
 from .algorithms import algorithm_1, algorithm_2
+from .columns import Columns, columns_for
 from .cplex.edition import check_edition
 from .cplex.parameters import check_parameters
 from .cplex.runtime import load_cplex
@@ -34,13 +35,13 @@ class CplexDetector(Detector):
         self.name = "incremental" if is_incremental else "gobmd" if options.tuned else "gobmd-paper"
         self.is_repeatable, self.constraints = options.export is None, options.constraints
         self.settings = f" with {sorted(options.parameters.items())}" if options.parameters else ""
-        self._side_constraints: dict[tuple[int, int], SideConstraints] = {}
+        self._side_constraints: dict[Columns, SideConstraints] = {}
 
     def check(self, sample: Problems) -> None:
         """Raise now whatever would otherwise depend on whether a draw needs CPLEX."""
         load_cplex()
         check_parameters(self._options.parameters)
-        check_edition(sample.n_rows, sample.n_symbols + count_indicators(sample))
+        check_edition(sample.n_rows, len(columns_for(sample.table)) + count_indicators(sample))
         if self._options.export is not None:
             check_writable(self._options.export)
 
@@ -70,13 +71,13 @@ class CplexDetector(Detector):
         """Run the user's function once, so that every model has the same constraints."""
         if self._options.constraints is None:
             return Setup(self._options)
-        size = problems.n_symbols, problems.link.constellation.max_level
-        if size not in self._side_constraints:
-            side = read_constraints(self._options.constraints, *size)
+        columns = columns_for(problems.table)
+        if columns not in self._side_constraints:
+            side = read_constraints(self._options.constraints, columns)
             if self._options.export is not None:
                 side = named_for_file(side, Path(self._options.export).suffix.lower())
-            self._side_constraints[size] = side
-        return Setup(self._options, self._side_constraints[size])
+            self._side_constraints[columns] = side
+        return Setup(self._options, self._side_constraints[columns])
 
 
 _SEARCHES: dict[str, Search] = {

@@ -24,7 +24,7 @@ def export_model(milp: Milp, path: str | os.PathLike[str]) -> None:
     power = -math.floor(log_f / math.log(10)) if is_tiny else 0
     weight = math.exp(milp.tangents.log_unit + power * math.log(10))
     engine, problem = milp.engine, milp.tangents.problem
-    engine.objective.set_linear([(problem.n_symbols + i, weight) for i in range(problem.n_rows)])
+    engine.objective.set_linear([(len(milp.columns) + i, weight) for i in range(problem.n_rows)])
     engine.objective.set_name(f"f_times_1e{power}" if power else "f")
     with replacing(path) as draft:
         try:

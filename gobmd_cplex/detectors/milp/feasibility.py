@@ -4,11 +4,12 @@ from ...errors import GobmdError, InfeasibleError
 from ...problem.arrays import Floats
 from ...problem.real import Problem
 from ..protocol import Budget
+from .columns import columns_for
 from .cplex.callback import Callback
 from .cplex.parameters import EXACT, FOR_CONSTRAINTS, SECOND_SOLVE, WITHOUT_REDUCTIONS
 from .cplex.runtime import open_model, read_columns
 from .cplex.solver_thread import run_within
-from .model import Setup, add_symbols
+from .model import Setup
 from .side_constraints.convex import reject_outside
 from .side_constraints.kinds import undecidable
 from .side_constraints.writing import add_constraints
@@ -28,8 +29,9 @@ def feasible_vector(
     if not side_constraints.is_plain:
         parameters |= {**FOR_CONSTRAINTS, **WITHOUT_REDUCTIONS}
     with open_model() as model:
-        u = add_symbols(model, problem)
-        model.maximize(model.scal_prod(u, guess.tolist()))
+        columns = columns_for(problem.table)
+        u = columns.add_to(model, *columns.limits(problem.box.lower, problem.box.upper))
+        model.maximize(model.scal_prod(u, (2 * columns.to_u(guess) - columns.tops).tolist()))
         rows, callback = add_constraints(model.cplex, side_constraints), None
         count = model.cplex.variables.get_num()
         if rows:
@@ -53,4 +55,4 @@ def feasible_vector(
         values = read_columns(solution.get_values, count)
     if broken := side_constraints.broken_by(values):
         raise undecidable(broken)
-    return 2 * values[: len(u)].round() - problem.link.constellation.max_level, values[len(u) :]
+    return columns.to_x(values), values[len(u) :]

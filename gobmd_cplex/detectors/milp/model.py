@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...problem.arrays import Flags, Floats
-from ...problem.real import Problem
 from ..protocol import OPTIMALITY_GAP, Budget
 from .cplex.callback import Callback
 from .cplex.parameters import (
@@ -26,7 +25,6 @@ from .options import Gobmd
 from .priors import Priors
 from .side_constraints.convex import reject_outside
 from .side_constraints.kinds import SideConstraints
-from .side_constraints.reading import SYMBOL_PREFIX
 from .side_constraints.writing import add_constraints
 from .state import SearchState, Solution
 
@@ -48,17 +46,6 @@ class Setup(NamedTuple):
     is_second_solve: bool = False
 
 
-def add_symbols(model: Any, problem: Problem) -> list[Any]:
-    """Add the integer variables u = (x + max_level) / 2 as the model's first columns."""
-    low, high = _limits_of_symbols(problem)
-    return list(model.integer_var_list(problem.n_symbols, low, high, name=SYMBOL_PREFIX))
-
-
-def _limits_of_symbols(problem: Problem) -> list[list[float]]:
-    max_level = problem.link.constellation.max_level
-    return [((x + max_level) / 2).tolist() for x in (problem.box.lower, problem.box.upper)]
-
-
 class Milp:
     """A `Milp` is one docplex model, in the units of its `tangents`."""
 
@@ -67,7 +54,7 @@ class Milp:
     ) -> None:
         problem = tangents.problem
         self.model, self.engine = model, model.cplex
-        self.tangents, self.state = tangents, state
+        self.tangents, self.columns, self.state = tangents, tangents.columns, state
         self.lazy_cuts: list[Cuts] = []  # those that only the callback has handed to CPLEX
         self._options, self._side_constraints, is_second_solve = setup
         side = self._side_constraints
@@ -83,11 +70,13 @@ class Milp:
         self._accepted: Solution | None = None  # and that solution
         self._priors = Priors(problem.rows.costs, tangents) if problem.has_costs else None
         if model.number_of_variables:  # it is reused, and has the variables and the objective
-            low, high = (list(enumerate(limits)) for limits in _limits_of_symbols(problem))
+            low, high = (
+                list(enumerate(limits)) for limits in map(np.ndarray.tolist, tangents.limits)
+            )
             self.engine.variables.set_lower_bounds(low)
             self.engine.variables.set_upper_bounds(high)
         else:
-            u = add_symbols(model, problem)
+            u = self.columns.add_to(model, *tangents.limits)
             # Without w >= 0 the callback would be handed rays.
             w = model.continuous_var_list(problem.n_rows, lb=0, name="gobmd_w")
             total = model.sum_vars_all_different(w)
@@ -112,7 +101,7 @@ class Milp:
     def start_from_incumbent(self) -> None:
         """Give CPLEX the incumbent as a start. It goes through the callback like any candidate."""
         x = self.state.best.x
-        u = self.tangents.to_u(x)
+        u = self.columns.to_u(x)
         w = np.maximum(self.tangents.at(x).at(u), 0)
         for cuts in self._added:
             w[cuts.rows] = np.maximum(w[cuts.rows], cuts.at(u))
@@ -125,8 +114,8 @@ class Milp:
 
     def prefer_branching_by(self, scores: Floats) -> None:
         """Advise CPLEX to branch first on the variables with high scores."""
-        order = np.argsort(scores).tolist()
-        self.engine.order.set([(j, rank, 0) for rank, j in enumerate(order, start=1)])
+        priorities = 1 + np.argsort(np.argsort(scores))[self.columns.variable]
+        self.engine.order.set([(c, priority, 0) for c, priority in enumerate(priorities.tolist())])
 
     def holds(self, cuts: Cuts) -> bool:
         """Tell whether just these cuts are rows already. They would then come back for ever."""
@@ -134,12 +123,14 @@ class Milp:
 
     def solution_in(self, values: Floats) -> Solution:
         """Take apart the values of all columns, at an integer point."""
-        k, n = self.tangents.problem.n_symbols, self.tangents.problem.n_rows
+        k, n = len(self.columns), self.tangents.problem.n_rows
         u, side_values = values[:k], values[self._first_side_column :]
         broken = None
         if self._side_constraints is not None:  # CPLEX also shows points that break these
             broken = self._side_constraints.broken_by(np.concatenate([u, side_values]))
-        return Solution(self.tangents.to_x(u.round()), u, values[k : k + n], side_values, broken)
+        if not self.columns.are_symbols(u):
+            broken = "that x consists of points"
+        return Solution(self.columns.to_x(u), u, values[k : k + n], side_values, broken)
 
     def solution(self) -> Solution | None:
         """Return the best solution of the last solve, if it found any."""
@@ -198,8 +189,8 @@ class Milp:
                 self.lazy_cuts.append(cuts)
 
         def at_node(context: Any) -> None:
-            box = read_node_box(context, self.tangents.problem.n_symbols).round()
-            if closes is not None and closes(self.tangents.to_x(box)):
+            limits = read_node_box(context, self.columns.n_steps)
+            if closes is not None and closes(self.columns.to_box(limits)):
                 context.prune_current_node()
 
         callback = Callback(at_candidate, at_node if closes else None, lambda: self.needs_rescaling)

@@ -30,8 +30,9 @@ class Gobmd:
         CPLEX parameters by dotted name, such as ``{"mip.strategy.nodeselect": 0}``.
     constraints : callable
         ``constraints(model, x)`` adds docplex constraints. `x` lists the K real symbols as
-        expressions, real parts first, with the values ±1 (±1, ±3, … for QAM). Parameters that it
-        sets on `model` have no effect.
+        expressions, real parts first. For QAM and PAM their values are ±1, ±3, … at any scale, and
+        for other constellations they are the parts of the points. Parameters that the function sets
+        on `model` have no effect.
     log : bool or text stream
         True sends CPLEX's log to standard output.
     export : path

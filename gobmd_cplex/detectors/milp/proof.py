@@ -7,9 +7,11 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from ...errors import InfeasibleError, InputError
-from ...problem.arrays import Floats
+from ...kernels.points import boxes_without, nearest_in_box
+from ...problem.arrays import Array, Floats
 from ...problem.real import Problem
 from ..protocol import OPTIMALITY_GAP, TIME_LIMIT, Budget
+from .columns import columns_for
 from .cplex.parameters import TUNED, Parameters
 from .cplex.runtime import reused_model
 from .cuts import Tangents
@@ -58,7 +60,7 @@ def _search_exactly(
     if shortfall > _LARGEST_HIDDEN_GAP or setup.options.export is not None:
         return state
     log_bound = math.inf
-    for lower, upper in problem.without(state.undervalued.x):
+    for lower, upper in boxes_without(problem, state.undervalued.x):
         if state.stop:
             return state
         with contextlib.suppress(InfeasibleError):
@@ -89,14 +91,15 @@ def as_printed(
 
 
 def zero_forcing(problem: Problem) -> Floats:
-    """Return the levels nearest to H⁺r, which for one-bit QPSK is the paper's sgn(H⁺r)."""
+    """Return the points nearest to H⁺r, which for one-bit QPSK is the paper's sgn(H⁺r)."""
     channel, link = (problem.rows.A_T / problem.samples.gain).T, problem.link
-    estimate = np.linalg.lstsq(channel, problem.samples.received, rcond=None)[0]
+    estimate: Array = np.linalg.lstsq(channel, problem.samples.received, rcond=None)[0]
     peak = np.abs(estimate).max()
     if link.is_one_bit and 0 < peak < np.inf:
-        estimate = estimate / peak * link.constellation.max_level  # signs carry no amplitude
-    nearest = link.constellation.nearest(np.nan_to_num(estimate))
-    return np.asarray(np.clip(nearest, problem.box.lower, problem.box.upper))
+        estimate = (
+            estimate / peak * np.abs(problem.table.ranges[:2]).max()
+        )  # signs carry no amplitude
+    return nearest_in_box(problem, estimate)
 
 
 def scaled_models(
@@ -129,4 +132,6 @@ def _model_key(setup: Setup, tuning: Parameters, problem: Problem) -> object:
     Only the default method shares models. It sets the same parameters for every solve.
     """
     is_plain = tuning is TUNED and setup.options == _DEFAULT_OPTIONS and not problem.has_costs
-    return (problem.n_rows, problem.n_symbols) if is_plain else None
+    columns = columns_for(problem.table)
+    layout = columns if columns.has_rows else len(columns)
+    return (problem.n_rows, layout) if is_plain else None

@@ -23,7 +23,7 @@ class NativeDetector(Detector):
     name = "native"
 
     def solve(self, problems: Problems, limits: Limits) -> Answers:
-        if problems.link.quantizer.thresholds or self.options.certificate or not FIRST_SLICE:
+        if not problems.link.is_unquantized or self.options.certificate or not FIRST_SLICE:
             return self._branch_and_bound(problems, limits)
         answers = Answers.blank(problems)
         with ReusedWorkspace(new_decoder, problems) as decoder:

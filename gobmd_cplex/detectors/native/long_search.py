@@ -68,7 +68,7 @@ def new_long_search(problem: Problem, search: Search, bound: QuadraticBound) -> 
 
 
 def first_target_loss(link: Link) -> float:
-    one_bit_loss: float = ONE_BIT_LOSS / link.constellation.max_level**_QAM_EXPONENT
+    one_bit_loss: float = ONE_BIT_LOSS / link.alphabets.max_level**_QAM_EXPONENT
     return one_bit_loss if link.is_one_bit else MULTI_BIT_LOSS
 
 

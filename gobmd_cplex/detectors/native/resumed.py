@@ -13,12 +13,13 @@ from ...kernels.annealing import Annealer
 from ...kernels.jit.compiled import SLICE
 from ...kernels.quadratic.bound import new_quadratic_bound, start_problem
 from ...kernels.real_form import tiny_problem
-from ...problem.arrays import Floats
+from ...problem.arrays import Array, Floats
+from ...problem.constellations.table import SymbolTable
 from ...problem.real import Problem
 from ..loop import ReusedWorkspace
 from ..protocol import Answers, Budget, Limits
 from .long_search import LongSearch, continue_each, first_target_loss, new_long_search
-from .search import LOWER, POINT, UPPER, Search, new_search, search_each
+from .search import LOWER, MOST_LEAVES_PER_VARIABLE, POINT, UPPER, Search, new_search, search_each
 
 TANGENTS_ALONE = 3 * SLICE  # with one bit, a search that ends within this effort needs nothing more
 
@@ -120,19 +121,31 @@ _LEAVES_PER_SLICE = 2048  # about as many as one slice closes
 
 def with_leaves(search: Search, n_symbols: int) -> Search:
     """Return the search with memory for closed boxes, which makes it record them."""
-    return search._replace(leaves=np.empty((_LEAVES_PER_SLICE + n_symbols, 3, n_symbols)))
+    return search._replace(
+        leaves=np.empty((_LEAVES_PER_SLICE + MOST_LEAVES_PER_VARIABLE * n_symbols, 3, n_symbols))
+    )
+
+
+def _odd_ranks(table: SymbolTable, limits: Floats, is_lower: bool) -> Array:
+    """Return the limits with each variable's levels numbered like those of square QAM."""
+    ranks = np.empty(limits.shape, np.int8 if max(map(len, table.levels)) <= 128 else np.int16)
+    for j, levels in enumerate(table.levels):
+        own = limits[..., j]
+        rank = levels.searchsorted(own) if is_lower else levels.searchsorted(own, "right") - 1
+        ranks[..., j] = 2 * rank - (len(levels) - 1)
+    return ranks
 
 
 def finish_with_certificate(resumed: ResumedSearch) -> Certificate | None:
     """Continue until every node is closed, and collect the boxes after each slice."""
     annealer = Annealer(resumed.problem, resumed.best)
-    lower, upper, points, entries = [], [], [], 0
+    table, lower, upper, points, entries = resumed.problem.table, [], [], [], 0
     while True:
         boxes = resumed.closed_boxes()
         entries += boxes[:, POINT].size
         if entries <= MAX_ENTRIES:
-            lower.append(boxes[:, LOWER].astype(np.int8))
-            upper.append(boxes[:, UPPER].astype(np.int8))
+            lower.append(_odd_ranks(table, boxes[:, LOWER], is_lower=True))
+            upper.append(_odd_ranks(table, boxes[:, UPPER], is_lower=False))
             points.append(boxes[:, POINT].copy())
         if not resumed.is_open:
             break
@@ -143,4 +156,4 @@ def finish_with_certificate(resumed: ResumedSearch) -> Certificate | None:
         warn(f"no certificate: it needs over {MAX_ENTRIES} entries")
         return None
     tables = np.concatenate(lower), np.concatenate(upper), np.concatenate(points)
-    return Certificate(resumed.best.x.astype(np.int8), *tables)
+    return Certificate(_odd_ranks(table, resumed.best.x, is_lower=True), *tables)

@@ -7,14 +7,8 @@ import numpy as np
 
 from ...kernels.algebra.vectors import copy
 from ...kernels.jit.compiled import SLICE, inlined, inner
-from ...kernels.likelihood.priors import has_costs
-from ...kernels.relaxation.bound import (
-    cut_costly_levels,
-    quadratic_bound_pays,
-    reduced_range,
-    relax,
-    shortfall,
-)
+from ...kernels.points import just_above, shrink_all_to_points
+from ...kernels.relaxation.bound import quadratic_bound_pays, relax
 from ...kernels.relaxation.incumbent import (
     Incumbent,
     cutoff_of,
@@ -22,14 +16,16 @@ from ...kernels.relaxation.incumbent import (
     new_incumbent,
     offer_rounding,
 )
+from ...kernels.relaxation.reduction import cut_by_tangent
 from ...kernels.relaxation.workspace import Workspace, new_workspace, reset
 from ...problem.arrays import Array, Floats
 from ...problem.real import Box, Problem
 from ..loop import Instance, for_each_problem
+from .branching import choose_branch
 
 # An open node is its box, with the point and the gradient of its parent's tangent.
 LOWER, UPPER, POINT, GRADIENT = range(4)
-_LEAST_FRACTIONALITY = 0.01  # so that the curvature decides among variables that are at a level
+MOST_LEAVES_PER_VARIABLE = 2  # that one node records
 _NODE_INFO = np.dtype([("log_f", "f8"), ("log_bound", "f8"), ("had_quadratic", "i8")])
 _STATE = np.dtype(
     [
@@ -49,6 +45,7 @@ class Search(NamedTuple):
     nodes: Floats  # a stack
     info: Array
     leaves: Floats  # the boxes closed in the last slice; empty unless a certificate is wanted
+    uncut: Floats  # the top node's limits, with all that has not been recorded yet
     state: Array
     root_point: Floats
     work: Workspace
@@ -57,14 +54,15 @@ class Search(NamedTuple):
 
 def new_search(problem: Problem) -> Search:
     n, k = problem.n_rows, problem.n_symbols
-    depth = k * problem.link.constellation.max_level + 1
+    depth = problem.table.most_branches + 1
     return Search(
         nodes=np.empty((depth, 4, k)),
         info=np.empty(depth, _NODE_INFO),
         leaves=np.empty((0, 3, k)),
+        uncut=np.empty((2, k)),
         state=np.zeros(1, _STATE),
         root_point=np.empty(k),
-        work=new_workspace(n, k),
+        work=new_workspace(problem),
         best=new_incumbent(n, k),
     )
 
@@ -84,12 +82,17 @@ def search_by_tangents(instance: Instance, search: Search) -> bool:
         is_root = best.log_u[0] == math.inf
         if outcome.nodes >= instance.node_limit and not is_root:
             break
-        if 0 < len(leaves) <= progress.leaves + len(best.x):
+        if 0 < len(leaves) <= progress.leaves + MOST_LEAVES_PER_VARIABLE * len(best.x):
             break
         node, info = search.nodes[progress.open - 1], search.info[progress.open - 1]
         if not is_root and not info.had_quadratic:  # such a node has been counted before
             outcome.nodes += 1
         lower, upper, y = node[LOWER], node[UPPER], node[POINT]
+        if len(leaves):
+            copy(lower, search.uncut[LOWER])
+            copy(upper, search.uncut[UPPER])
+        if state.is_paired:
+            shrink_all_to_points(rows.table, lower, upper)
         copy(node[GRADIENT], work.gradient)
         state.log_f = info.log_f
         log_bound = relax(rows, work, lower, upper, y, cutoff_of(best), not is_root)
@@ -100,16 +103,14 @@ def search_by_tangents(instance: Instance, search: Search) -> bool:
             progress.root_log_bound = log_bound
             copy(y, search.root_point)
         log_cutoff = cutoff_of(best)
-        if is_point or log_bound >= log_cutoff:
-            progress.leaves = _record(node, leaves, progress.leaves)
+        is_closed = is_point or log_bound >= log_cutoff
+        if not is_closed:
+            cut_by_tangent(rows.table, work, lower, upper, log_cutoff)
+        if len(leaves):
+            progress.leaves = _record_cuts(search.uncut, node, is_closed, leaves, progress.leaves)
+        if is_closed:
             progress.open -= 1
             continue
-        if has_costs(rows.costs):
-            needed = shortfall(work, log_cutoff)
-            cut_costly_levels(
-                rows.costs, work.lines, work.gradient, state.log_f, lower, upper, needed
-            )
-        progress.leaves = _fix_by_reduced_cost(work, log_cutoff, node, leaves, progress.leaves)
         copy(work.gradient, node[GRADIENT])
         info.log_f, info.log_bound = state.log_f, max(info.log_bound, log_bound)
         if not info.had_quadratic and quadratic_bound_pays(
@@ -118,9 +119,9 @@ def search_by_tangents(instance: Instance, search: Search) -> bool:
             progress.wants_quadratic = info.had_quadratic = True
             break
         info.had_quadratic = False
-        j = _branching_variable(work, lower, upper, y)
+        j, below, above, goes_up = choose_branch(rows.table, work.curvature, lower, upper, y)
         if j >= 0:
-            _branch(search, progress.open - 1, j)
+            _branch(search, progress.open - 1, j, below, above, goes_up)
             progress.open += 1
     progress.effort += state.effort
     outcome.log_bound = cutoff_of(best)
@@ -149,57 +150,33 @@ def push_root(search: Search, box: Box) -> None:
 
 
 @inlined
-def _record(node: Floats, leaves: Floats, written: int) -> int:
-    if len(leaves) == 0:
-        return written
-    for part in range(POINT + 1):
-        copy(node[part], leaves[written, part])
+def _record(box: Floats, y: Floats, leaves: Floats, written: int) -> int:
+    copy(box[LOWER], leaves[written, LOWER])
+    copy(box[UPPER], leaves[written, UPPER])
+    copy(y, leaves[written, POINT])
     return written + 1
 
 
 @inner
-def _fix_by_reduced_cost(
-    work: Workspace, log_cutoff: float, node: Floats, leaves: Floats, written: int
-) -> int:
-    """Cut off the levels that the node's own tangent closes; each piece is a leaf."""
-    lower, upper, needed = node[LOWER], node[UPPER], shortfall(work, log_cutoff)
-    for j in range(len(lower)):
-        low, high = reduced_range(work.gradient[j], lower[j], upper[j], needed)
-        if low > lower[j] or high < upper[j]:
-            lower[j], upper[j] = (lower[j], low - 2) if low > lower[j] else (high + 2, upper[j])
-            written = _record(node, leaves, written)
-            lower[j], upper[j] = low, high
-    return written
-
-
-@inner
-def _branching_variable(work: Workspace, lower: Floats, upper: Floats, y: Floats) -> int:
-    """Choose the most fractional variable, weighted by curvature, or -1 if none is free."""
-    chosen, best_score = -1, -1.0
-    for j in range(len(y)):
-        if lower[j] < upper[j]:
-            offset = y[j] - _split(lower[j], upper[j], y[j])
-            score = (abs(1 - offset * offset) + _LEAST_FRACTIONALITY) * work.curvature[j]
-            if not score <= best_score:
-                chosen, best_score = j, score
-    return chosen
+def _record_cuts(uncut: Floats, node: Floats, is_closed: bool, leaves: Floats, written: int) -> int:
+    """Record a leaf for each side of the node that has moved, and the node if it is closed."""
+    for j in range(uncut.shape[1]):
+        for side, outwards in ((LOWER, -1.0), (UPPER, 1.0)):
+            if node[side, j] != uncut[side, j]:
+                written = _record(uncut, node[POINT], leaves, written)
+                leaves[written - 1, 1 - side, j] = outwards * just_above(outwards * node[side, j])
+                uncut[side, j] = node[side, j]
+    return _record(uncut, node[POINT], leaves, written) if is_closed else written
 
 
 @inlined
-def _split(low: float, high: float, y: float) -> float:
-    """Return the even number between the two levels next to y."""
-    return float(min(max(2 * np.floor(y / 2 + 0.5), low + 1), high - 1))
-
-
-@inner
-def _branch(search: Search, top: int, j: int) -> None:
+def _branch(search: Search, top: int, j: int, below: float, above: float, goes_up: bool) -> None:
     """Replace the top node by its two children, with the one nearer to its point on top."""
     far, near = search.nodes[top], search.nodes[top + 1]
     for part in range(len(far)):
         copy(far[part], near[part])
     search.info[top + 1] = search.info[top]
-    split = _split(far[LOWER, j], far[UPPER, j], far[POINT, j])
-    if far[POINT, j] >= split:
-        near[LOWER, j], far[UPPER, j] = split + 1, split - 1
+    if goes_up:
+        near[LOWER, j], far[UPPER, j] = above, below
     else:
-        far[LOWER, j], near[UPPER, j] = split + 1, split - 1
+        far[LOWER, j], near[UPPER, j] = above, below

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...kernels.jit.compiled import SLICE, inner
 from ...kernels.likelihood.objective import log_value
-from ...kernels.likelihood.priors import likely_level
+from ...kernels.points import round_to_points
 from ...kernels.quadratic.enumeration import (
     Enumeration,
     new_enumeration,
@@ -40,16 +40,10 @@ class Decoder(NamedTuple):
 
 
 def new_decoder(problem: Problem) -> Decoder:
-    n, k, levels = problem.n_rows, problem.n_symbols, len(problem.link.constellation.levels)
-    parabolas, enumeration = new_parabolas(n, k), new_enumeration(n, k, levels)
-    return Decoder(
-        parabolas,
-        new_quadratic(k, levels),
-        new_shifts(k),
-        enumeration,
-        new_incumbent(n, k),
-        np.empty(k),
-    )
+    n, k, q = problem.n_rows, problem.n_symbols, new_quadratic(problem.table)
+    enumeration = new_enumeration(n, q, bool(problem.table.is_paired.any()))
+    best = new_incumbent(n, k)
+    return Decoder(new_parabolas(n, k), q, new_shifts(k), enumeration, best, np.empty(k))
 
 
 @inner
@@ -62,14 +56,15 @@ def _decode(instance: Instance, decoder: Decoder) -> bool:
     best = incumbent_in(decoder.best, instance.x, log_ceiling[0], instance.is_new)
     for j in range(len(y)):
         y[j] = 0.5 * (lower[j] + upper[j])
-        best.x[j] = likely_level(rows.costs, j, start[j], lower[j], upper[j])
+    round_to_points(rows.table, rows.costs, lower, upper, start, best.x)
     outcome.log_f = best.log_u[0] = log_value(rows, best.x, parabolas.scratch_terms)
     if not expand_at(rows, parabolas, q, lower, upper, y):
         return True
     fit_parabolas(rows, parabolas, q, False)
     # As in MMSE detection, λ is minus the inverse of the levels' variance.
     for a in range(q.scalars[0].count):
-        shifts.diagonal[a], shifts.linear[a] = -3 / (q.levels[a] ** 2 - 1.0), 0.0
+        variance = q.span[a] ** 2 / 12 * (q.levels[a] + 1.0) / max(q.levels[a] - 1.0, 1.0)
+        shifts.diagonal[a], shifts.linear[a] = -1 / variance, 0.0
     if lower_bound(q, shifts, len(rows.offset)) == -math.inf:
         return True
     order_by_variance(q, shifts)

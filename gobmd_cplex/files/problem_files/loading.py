@@ -13,7 +13,8 @@ from ...problem.batch import Batch, Shape
 from ...problem.checks import check_ratios, check_size, finite, numeric
 from ...problem.link import Link
 from ...problem.parsing import parse_batch
-from ...problem.quantizer import Quantizer, check_samples
+from ...problem.quantizer import Quantizer, quantizers_of
+from ...problem.samples import check_samples
 from ..reading import ArrayFile
 from . import roles
 from .layout import Layout, fitting_layouts, other_block_reading
@@ -47,11 +48,7 @@ class ProblemFile:
     @property
     def keywords(self) -> dict[str, Any]:
         """Return what the public functions need beside H, r and noise_var."""
-        return {
-            "modulation": self.batch.link.constellation.argument,
-            "unit_energy": self.batch.link.constellation.unit_energy,
-            "quantizer": self.batch.link.quantizer,
-        }
+        return {"modulation": self.batch.link.alphabets, "quantizer": self.batch.link.quantizer}
 
 
 def problems_in(
@@ -72,17 +69,18 @@ def problems_in(
         file, stated = file.reversed(), "last"
     layout, shape = _choose_layout(file, h_name, r_name, x_name, stated)
     # Values are checked as they lie in the file, so that an index in a message points into it.
+    # Lists for the users or the antennas need to know the axes, so those are checked later.
     H, r = finite(h_name, file.read(h_name)), numeric(r_name, file.read(r_name))
     is_complex = H.dtype.kind == "c"
-    if (r.dtype.kind == "c") == is_complex:
+    if (r.dtype.kind == "c") == is_complex and not quantizers_of(link.quantizer):
         _check_samples_in(file, r_name, r, link.quantizer)
     if not is_complex and not stated:
         _warn_of_planes(layout, H.shape)
     noise_name, noise = read_noise(file, options.noise_name, options.noise_var, is_complex)
     x = None if x_name is None else finite(x_name, file.read(x_name))
-    if x is not None and x_name is not None and answers == "needed":
-        symbols = link.constellation if is_complex else link.real().constellation
-        symbols.check(x_name, x)
+    alphabets = (link if is_complex else link.real()).alphabets
+    if x is not None and x_name is not None and answers == "needed" and not alphabets.is_list:
+        alphabets.levels_of(x_name, np.atleast_1d(x))
     noise = noise_first(noise, layout, shape, file.batches_last)
     H = layout.channels_first(H, len(shape))
     r = layout.vectors_first(r, layout.antennas, len(shape))
@@ -112,8 +110,10 @@ def _prior_in(file: ArrayFile, name: str, layout: Layout, batch: Batch) -> Array
     """Read a decoder's ratios, which are laid out as those of a result are."""
     if name not in file.entries:
         raise InputError(f"{file.path} has no variable {name}. It holds: {file.listing()}")
-    one, prior = (layout.users, batch.link.constellation.bits_per_symbol), file.read(name)
-    check_ratios("prior", prior)
+    is_padding, prior = batch.link.alphabets.table(layout.users).is_padding, file.read(name)
+    one = is_padding.shape
+    if not is_padding.any():
+        check_ratios("prior", prior, is_padding)
     shape = one + batch.shape if layout.batches_last else batch.shape + one
     if prior.size == 1 and not prior.any():
         return prior.reshape(())

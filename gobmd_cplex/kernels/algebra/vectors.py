@@ -58,12 +58,6 @@ def scale(values: Floats, factor: float) -> None:
 
 
 @inlined
-def nearest_level(value: float, low: float, high: float) -> float:
-    """Return the odd integer in [low, high] that is nearest to a value."""
-    return float(min(max(2 * np.floor(value / 2) + 1, low), high))
-
-
-@inlined
 def add_padded(target: Array, factor: float, source: Array, count: int) -> None:
     """Do `add_scaled` in single precision on `count` entries, rounded up to whole lanes."""
     for at in range(0, count, SINGLES):

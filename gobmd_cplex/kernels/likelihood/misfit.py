@@ -9,7 +9,7 @@ import math
 from ...problem.arrays import Floats
 from ...problem.real import Rows
 from ..jit.compiled import inlined
-from .objective import Terms, is_unquantized, sum_terms
+from .objective import Terms, count_unquantized, sum_terms
 
 _NOISE_FACTORS = (4.0, 32.0, 1024.0)  # the multiples a of the noise variance that are tried
 _EVIDENCE = 22.0  # nats; each factor then gives a false alarm with a probability below e^-22
@@ -29,9 +29,9 @@ def is_misfit(rows: Rows, terms: Terms, f_bound: float, n_bits: float, widths: F
         for i in range(len(widths)):
             terms.margin[i] *= scale / previous
             widths[i] = rows.width[i] * scale
-        f_a = math.exp(sum_terms(Rows(rows.A_T, rows.offset, widths, rows.costs), terms).log_f)
-        if is_unquantized(rows):  # there f leaves out the density's constant
-            f_a += 0.5 * len(widths) * math.log(factor)
+        f_a = math.exp(sum_terms(widths, terms).log_f)
+        # For an unquantized row, f leaves out the density's constant.
+        f_a += 0.5 * count_unquantized(widths) * math.log(factor)
         if f_bound - f_a > threshold:
             return True
         # f_a is convex in the scale, which limits what a larger factor can gain.

@@ -9,7 +9,7 @@ from ...problem.arrays import Floats, aligned_empty
 from ...problem.real import Rows
 from ..algebra.matrices import set_combination
 from ..algebra.vectors import absolute_dot, total
-from ..jit.compiled import inlined, inner, kernel, summing
+from ..jit.compiled import inlined, inner, kernel
 from .elementary import exp_or_zero, scaled_tail
 from .priors import with_prior
 from .terms import NARROW, cell, edges_of, gaussian_of, half_line, is_narrow, narrow_mass
@@ -78,71 +78,82 @@ def _cells(
 
 
 @inlined
+def count_unquantized(width: Floats) -> int:
+    count = 0
+    for i in range(len(width)):
+        count += 1 if width[i] <= 0 else 0
+    return count
+
+
+@inlined
 def is_unquantized(rows: Rows) -> bool:
-    return bool(rows.width[0] <= 0)
+    """Tell whether no row at all is quantized."""
+    return count_unquantized(rows.width) == len(rows.width)
 
 
-@summing
-def _squares(width: Floats, terms: Terms) -> Sum:
+@inlined
+def _squares(width: Floats, terms: Terms, factor: float) -> None:
+    """Set the terms of the unquantized rows. The factor is 0 if rounding explains them all."""
     margin, value, slope, curvature = terms
-    f, unexplained = 0.0, 0
     for i in range(len(margin)):
-        unexplained += abs(margin[i]) > -width[i]
-    for i in range(len(margin)):
-        slope[i] = margin[i] if unexplained else 0.0
-        value[i], curvature[i] = 0.5 * slope[i] * slope[i], 1.0
-        f += value[i]
-    return Sum(math.log(f), max(f, 1e-300))
+        if width[i] <= 0:
+            slope[i], curvature[i] = factor * margin[i], 1.0
+            value[i] = 0.5 * slope[i] * slope[i]
 
 
 @inner
-def sum_terms(rows: Rows, terms: Terms) -> Sum:
+def sum_terms(width: Floats, terms: Terms) -> Sum:
     """Compute the terms from their margins, and add them up."""
-    margin, width = terms.margin, rows.width
-    if is_unquantized(rows):
-        return _squares(width, terms)
-    shallow = cells = narrow = 0  # counted without a branch, so that the loop is vectorised
+    margin = terms.margin
+    shallow = cells = narrow = squares = 0  # counted without a branch, so that this is vectorised
     for i in range(len(margin)):
         shallow += (margin[i] < _DEEP_TAIL) | (width[i] - margin[i] < _DEEP_TAIL)
         cells += width[i] < math.inf
         narrow += width[i] < NARROW
+        squares += width[i] <= 0  # such a row is in the three other counts too
+    unexplained = 0
+    for i in range(len(margin) if squares else 0):
+        unexplained += (width[i] <= 0) & (abs(margin[i]) > -width[i])
     least_margin, unscale = 0.0, 1.0
-    if shallow == 0:
+    if shallow == squares < len(margin) and not unexplained:
         least_margin = math.inf
         for i in range(len(margin)):
-            least_margin = min(least_margin, margin[i], width[i] - margin[i])
+            if width[i] > 0:
+                least_margin = min(least_margin, margin[i], width[i] - margin[i])
         unscale = math.exp(-0.5 * least_margin * least_margin)
-    if cells:
-        _cells(width, terms, narrow > 0, least_margin, unscale)
-    else:
+    if cells > squares:
+        _cells(width, terms, narrow > squares, least_margin, unscale)
+    elif squares < len(margin):
         _half_lines(terms, least_margin, unscale)
+    if squares:
+        _squares(width, terms, 1.0 if unexplained else 0.0)
     scaled = total(terms.value)
-    return Sum(math.log(scaled) - 0.5 * least_margin * least_margin, scaled)
+    return Sum(math.log(scaled) - 0.5 * least_margin * least_margin, max(scaled, 1e-300))
 
 
 @inner
 def evaluate(rows: Rows, x: Floats, terms: Terms) -> Sum:
     """Compute the terms at the point x, and add them up."""
     set_margins(rows, x, terms.margin)
-    return sum_terms(rows, terms)
+    return sum_terms(rows.width, terms)
 
 
 @inlined
 def log_value(rows: Rows, x: Floats, terms: Terms) -> float:
     """Compute the log of the objective at a vector of levels: f, and any priors."""
-    return with_prior(rows.costs, x, evaluate(rows, x, terms).log_f)
+    return with_prior(rows.table, rows.costs, x, evaluate(rows, x, terms).log_f)
 
 
 @inlined
 def rows_of(stack: Rows, k: int) -> Rows:
     """Return one problem's rows."""
-    return Rows(stack.A_T[k], stack.offset[k], stack.width[k], stack.costs[k])
+    return Rows(stack.A_T[k], stack.offset[k], stack.width[k], stack.table, stack.costs[k])
 
 
 @kernel
 def fill_terms(rows: Rows, terms: Terms) -> tuple[float, float]:
     """Do `sum_terms` for Python."""
-    log_f, scaled = sum_terms(rows, terms)
+    log_f, scaled = sum_terms(rows.width, terms)
     return log_f, scaled
 
 
@@ -166,9 +177,9 @@ def log_objectives(rows: Rows, points: Floats) -> Floats:
 
 
 @inlined
-def rounding_error(rows: Rows, x: Floats, terms: Terms) -> float:
-    """Bound how far the rounding of the margins may have moved the sum of these terms at x."""
+def rounding_error(rows: Rows, x: Floats, terms: Terms, displacement: float) -> float:
+    """Bound how far the rounding of the margins and levels may have moved the terms' sum at x."""
     sensitivity = absolute_dot(rows.offset, terms.slope)
     for j in range(len(x)):
-        sensitivity += abs(x[j]) * absolute_dot(rows.A_T[j], terms.slope)
+        sensitivity += (abs(x[j]) + 2.0**52 * displacement) * absolute_dot(rows.A_T[j], terms.slope)
     return 2.0**-52 * sensitivity

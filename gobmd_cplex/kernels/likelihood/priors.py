@@ -1,24 +1,27 @@
-"""Priors: the objective is then F(x) = f(x) + Σ_j c_j(x_j), with a cost c_j >= 0 for each level.
+"""Priors: the objective is then F(x) = f(x) + Σ_j c_j(x_j), with a cost c_j >= 0 for each point.
 
-`costs` is a table of K rows by levels. Without priors it has no rows. Its type is the same either
+`costs` has K rows, by the numbers of the table's entries. Paired variables each have half of their
+point's cost. Without priors it has no rows. Its type is the same either
 way, so one compiled search serves both, and asks `has_costs` as it runs. Any other table that only
 some problems have should be made empty in the same way, and not None.
 
 A cost need not be convex. So the bounds replace each by a line that lies below it on the box, and
-use what is left over to cut off levels.
+use what is left over to cut off points.
 """
 
 import math
+from typing import Any
 
-from ...problem.arrays import Floats
-from ..algebra.vectors import nearest_level
+from ...problem.arrays import Array, Floats
 from ..jit.compiled import inlined, inner
+from ..points import is_inside, number_at
 
-CHEAPEST, SLOPE = range(2)  # a line passes through the cost of the cheapest level
+CHEAPEST, COST, SLOPE = range(3)  # a line passes through the cost of the cheapest level
 # F is kept as log F, so a quotient by F errs by up to 2e-13 where log F is near ±700. Each slope is
 # lowered by more than that, and a bound then allows for the rest.
 _FLATTENING, PRIOR_ERROR = 1e-12, 3e-12
 _LARGEST_EXPONENT, _LARGEST_SLOPE = 690.0, 1e100  # so that a slope divided by F stays finite
+_AT_THE_LEVEL = 1e-50  # a nearer y counts as the level itself, which only a level of 0 can need
 
 
 @inlined
@@ -27,21 +30,16 @@ def has_costs(costs: Floats) -> bool:
 
 
 @inlined
-def cost_at(costs: Floats, j: int, level: float) -> float:
-    return float(costs[j, int(level + costs.shape[1] - 1) // 2])
-
-
-@inlined
-def with_prior(costs: Floats, x: Floats, log_f: float) -> float:
+def with_prior(table: Array, costs: Floats, x: Floats, log_f: float) -> float:
     """Return log F of a vector of levels, given its log f."""
-    return _with_costs(costs, x, log_f) if has_costs(costs) else log_f
+    return _with_costs(table, costs, x, log_f) if has_costs(costs) else log_f
 
 
 @inner
-def _with_costs(costs: Floats, x: Floats, log_f: float) -> float:
+def _with_costs(table: Array, costs: Floats, x: Floats, log_f: float) -> float:
     total = 0.0
     for j in range(len(x)):
-        total += cost_at(costs, j, x[j])
+        total += costs[j, number_at(table, j, x)]
     return _log_of_sum(log_f, total)
 
 
@@ -53,53 +51,44 @@ def _log_of_sum(log_f: float, cost: float) -> float:
     return max(log_f, log_cost) + math.log1p(math.exp(-abs(log_f - log_cost)))
 
 
-@inlined
-def likely_level(costs: Floats, j: int, y: float, low: float, high: float) -> float:
-    """Round y to a level in [low, high]. With priors, a squared step counts as one nat."""
-    chosen, level = nearest_level(y, low, high), low
-    while has_costs(costs) and level <= high:
-        saving = cost_at(costs, j, chosen) - cost_at(costs, j, level)
-        chosen = level if saving > (level - y) ** 2 - (chosen - y) ** 2 else chosen
-        level += 2
-    return chosen
-
-
-@inlined
-def cheapest_level(costs: Floats, j: int, low: float, high: float) -> float:
-    chosen = level = low
-    while has_costs(costs) and level <= high:
-        chosen = level if cost_at(costs, j, level) < cost_at(costs, j, chosen) else chosen
-        level += 2
-    return chosen
-
-
 @inner
-def set_lines(costs: Floats, lower: Floats, upper: Floats, lines: Floats) -> None:
+def set_lines(table: Array, costs: Floats, lower: Floats, upper: Floats, lines: Floats) -> None:
     """Give each variable the steepest line through its cheapest level that stays below its costs.
 
     It is flat unless that level is an end of the range, so it is never negative in the box.
     """
     for j in range(len(lower)):
-        low, high = lower[j], upper[j]
-        cheapest, rate, level = cheapest_level(costs, j, low, high), math.inf, low
-        while level <= high:
-            if level != cheapest:
-                rise = cost_at(costs, j, level) - cost_at(costs, j, cheapest)
-                rate = min(rate, rise / abs(level - cheapest))
-            level += 2
-        is_at_one_end = (cheapest == low) != (cheapest == high)
-        lines[CHEAPEST, j] = cheapest
-        lines[SLOPE, j] = (rate if cheapest == low else -rate) if is_at_one_end else 0.0
+        cheapest, least, rate = lower[j], math.inf, math.inf
+        for entry in table[j]:
+            if is_inside(entry, j, lower, upper) and costs[j, entry.number] < least:
+                cheapest, least = entry.level, costs[j, entry.number]
+        for entry in table[j]:
+            if is_inside(entry, j, lower, upper) and entry.level != cheapest:
+                rate = min(rate, (costs[j, entry.number] - least) / abs(entry.level - cheapest))
+        is_sloped = (cheapest == lower[j]) != (cheapest == upper[j]) and rate < math.inf
+        lines[CHEAPEST, j], lines[COST, j] = cheapest, least
+        lines[SLOPE, j] = (rate if cheapest == lower[j] else -rate) if is_sloped else 0.0
 
 
 @inlined
-def line_at(costs: Floats, lines: Floats, j: int, y: float) -> float:
-    return float(cost_at(costs, j, lines[CHEAPEST, j]) + lines[SLOPE, j] * (y - lines[CHEAPEST, j]))
+def line_at(lines: Floats, j: int, y: float) -> float:
+    distance = y - lines[CHEAPEST, j]
+    return float(
+        lines[COST, j] + (lines[SLOPE, j] * distance if abs(distance) > _AT_THE_LEVEL else 0)
+    )
+
+
+@inlined
+def above_line(costs: Floats, lines: Floats, j: int, entry: Any) -> float:
+    """Return the part of a point's cost that the lines of j and of its partner leave out."""
+    cost, k = costs[j, entry.number], entry.partner
+    above = max(cost - line_at(lines, j, entry.level), 0.0)
+    return float(above + (max(cost - line_at(lines, k, entry.other), 0.0) if k != j else 0.0))
 
 
 @inner
 def add_lines(
-    costs: Floats, lines: Floats, y: Floats, log_f: float, scaled_f: float, gradient: Floats
+    lines: Floats, y: Floats, log_f: float, scaled_f: float, gradient: Floats
 ) -> tuple[float, float]:
     """Add the lines at y to f, and turn ∇f / f into the same quotient for that sum.
 
@@ -108,7 +97,7 @@ def add_lines(
     """
     total = 0.0
     for j in range(len(y)):
-        total += line_at(costs, lines, j, y[j])
+        total += line_at(lines, j, y[j])
     log_sum = _log_of_sum(log_f, total)
     growth = math.exp(min(log_sum - log_f, _LARGEST_EXPONENT)) if total > 0 else 1.0
     inverse = inverse_of(log_sum)

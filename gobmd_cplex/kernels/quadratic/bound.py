@@ -13,6 +13,7 @@ from ...problem.arrays import Array, Floats
 from ...problem.real import Problem, Rows
 from ..jit.compiled import inlined, inner, kernel
 from ..likelihood.objective import is_unquantized
+from ..points import shrink_all_to_points
 from ..relaxation.incumbent import Incumbent, cutoff_of
 from .enumeration import Enumeration, new_enumeration, resume_enumeration, start_enumeration
 from .ordering import order_by_second_choice, order_by_variance
@@ -82,13 +83,9 @@ class QuadraticBound(NamedTuple):
 
 
 def new_quadratic_bound(problem: Problem) -> QuadraticBound:
-    n, k, n_levels = problem.n_rows, problem.n_symbols, len(problem.link.constellation.levels)
-    parts = (
-        new_parabolas(n, k),
-        new_quadratic(k, n_levels),
-        new_shifts(k),
-        new_enumeration(n, k, n_levels),
-    )
+    n, k, q = problem.n_rows, problem.n_symbols, new_quadratic(problem.table)
+    enumeration = new_enumeration(n, q, bool(problem.table.is_paired.any()))
+    parts = new_parabolas(n, k), q, new_shifts(k), enumeration
     return QuadraticBound(np.zeros(1, _STATE), *parts, np.empty(k))
 
 
@@ -203,7 +200,11 @@ def tighten(
         optimise_shifts(q, shifts, temperature * state.gap / q.scalars[0].count, _NEWTON_STEPS)
         if not _update_bound(rows, bound, best):
             return False
-    if not cut_levels(q, shifts, math.exp(cutoff_of(best)) - state.bound, lower, upper):
+    slack = math.exp(cutoff_of(best)) - state.bound
+    if not (
+        cut_levels(q, shifts, slack, lower, upper)
+        and shrink_all_to_points(rows.table, lower, upper)
+    ):
         state.bound = math.inf
     return not is_closed(bound, best)
 

@@ -15,7 +15,7 @@ from ..likelihood.objective import log_value
 from ..relaxation.incumbent import Incumbent, cutoff_of
 from .leaves import Leaves, exceeds_q, move_to_leaf, new_leaves
 from .parabolas import Parabolas, Quadratic, fit_short_range
-from .shifts import Shifts, least_phi, phi
+from .shifts import Shifts, phi
 
 # What the parts of the search cost, in multiplications. They only share out the time.
 _STEP_EFFORT, _LEAF_EFFORT_PER_ROW, _TERM_EFFORT = 300, 6, 32
@@ -38,6 +38,7 @@ _NODE = np.dtype(
     [
         ("untried", "i8"),  # a bit for each level below the cutoff that is still to be tried
         ("chosen", "i8"),
+        ("mate", "i8"),
         ("base", "f8"),  # the part of the bound on q that all its levels share
     ]
 )
@@ -48,25 +49,33 @@ class Enumeration(NamedTuple):
 
     Choosing a level adds ½(r + s)² + φ - min φ to the bound on q, where r is the residual and s is
     R's diagonal entry times the level's d. That is ½r² + rs + a constant, for all levels at once.
+
+    The first variable of a pair takes the least φ of the points on its level. The second adds the
+    rest, and has an infinite constant where the two levels are no point.
     """
 
     state: Array  # one record of _STATE
     nodes: Array  # of _NODE
     columns: Floats  # of R
     residuals: Floats  # z + Rd, with the later variables chosen and the others at 0
-    slopes: Floats  # s, by level
-    constants: Floats
+    steps: Floats  # d, by level
+    slopes: Floats  # s
+    constants: Floats  # by the mate's level if that is chosen first, and by level
     rises: Floats  # rs + the constant, at the current node
     leaves: Leaves
 
 
-def new_enumeration(n_rows: int, size: int, most_levels: int) -> Enumeration:
-    slopes, constants, rises = aligned_empty((3, size, max(most_levels, DOUBLES)))
+def new_enumeration(n_rows: int, q: Quadratic, is_paired: bool) -> Enumeration:
+    size, most_levels = q.values.shape
+    width = -(-most_levels // DOUBLES) * DOUBLES
+    steps, slopes, rises = aligned_empty((3, size, width))
+    constants = aligned_empty((size, most_levels if is_paired else 1, width))
     return Enumeration(
         state=np.zeros(1, _STATE),
         nodes=np.empty(size, _NODE),
         columns=new_matrix(size, size),
         residuals=new_matrix(size, size),
+        steps=steps,
         slopes=slopes,
         constants=constants,
         rises=rises,
@@ -88,16 +97,33 @@ def start_enumeration(
     for a in range(count):
         for k in range(a + 1):
             enumeration.columns[a, k] = shifts.R[k, a]
-        least = least_phi(q, shifts, a)
-        for level in range(enumeration.slopes.shape[1]):
-            enumeration.slopes[a, level], enumeration.constants[a, level] = 0.0, math.inf
-            if level < q.levels[a]:
-                s = enumeration.slopes[a, level] = shifts.R[a, a] * (q.lowest[a] + 2 * level)
-                enumeration.constants[a, level] = 0.5 * s * s + phi(q, shifts, a, level) - least
+        _set_levels(q, shifts, enumeration, a)
     copy(shifts.z, enumeration.residuals[count - 1, :count])
     fit_short_range(rows, parabolas)
     enumeration.state[0].depth, enumeration.state[0].leaves = count - 1, 0
     _open_node(enumeration, count - 1, bound, shifts.z[count - 1], math.inf)
+
+
+@inlined
+def _set_levels(q: Quadratic, shifts: Shifts, enumeration: Enumeration, a: int) -> None:
+    b, constants, least = q.mates[a], enumeration.constants[a], enumeration.rises[a]
+    enumeration.nodes[a].mate = b
+    for level in range(len(least)):
+        enumeration.slopes[a, level], least[level] = 0.0, math.inf
+        for row in range(q.levels[b] if b > a else 1):
+            constants[row, level] = math.inf
+    for is_second_pass in (False, True):
+        for choice in q.choices[q.variables[a], : q.counts[a]]:
+            row, level, value = 0, choice.level, phi(q, shifts, a, choice)
+            while b > a and q.values[q.variables[b], row] < choice.other_value:
+                row += 1
+            least[row] = min(least[row], value)
+            if is_second_pass:
+                s = shifts.R[a, a] * choice.step
+                enumeration.steps[a, level], enumeration.slopes[a, level] = choice.step, s
+                constants[row, level] = min(
+                    constants[row, level], 0.5 * s * s + (value - least[row])
+                )
 
 
 @inlined
@@ -106,10 +132,10 @@ def _open_node(
 ) -> int:
     """Bound q for each level of variable a. Returns the bits of those below the cutoff."""
     base, untried = bound + 0.5 * residual * residual, 0
+    mate = enumeration.nodes[a].mate
+    constants = enumeration.constants[a, enumeration.nodes[mate].chosen if mate > a else 0]
     for at in range(0, enumeration.slopes.shape[1], DOUBLES):
-        rises = multiply_add(
-            load(enumeration.constants[a], at), residual, load(enumeration.slopes[a], at)
-        )
+        rises = multiply_add(load(constants, at), residual, load(enumeration.slopes[a], at))
         store(enumeration.rises[a], at, rises)
         untried |= flags_below(rises, cutoff - base) << at
     enumeration.nodes[a].base, enumeration.nodes[a].untried = base, untried
@@ -173,7 +199,7 @@ def next_leaf(
             continue
         is_leaf = a == 0
         if not is_leaf:
-            d = q.lowest[a] + 2 * level
+            d = enumeration.steps[a, level]
             above = enumeration.residuals[a]
             column = enumeration.columns[a]
             if _open_node(enumeration, a - 1, bound, above[a - 1] + d * column[a - 1], cutoff):

@@ -47,7 +47,7 @@ def move_to_leaf(
             leaves.moves[i] = 0.0
     for a in range(changed):
         j = q.variables[a]
-        leaves.x[j] = np.rint(y[j] + q.lowest[a]) + 2 * nodes[a].chosen
+        leaves.x[j] = q.values[j, nodes[a].chosen]
     for block in range(len(leaves.stale)):
         leaves.stale[block] = max(leaves.stale[block], changed)
 

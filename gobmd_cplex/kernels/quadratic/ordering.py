@@ -11,14 +11,16 @@ from .shifts import Shifts, least_phi, phi, set_covariance
 
 @inner
 def order_by_second_choice(q: Quadratic, shifts: Shifts) -> None:
-    """Sort by about what each variable's second-best level adds to q. This needs only the mean."""
+    """Sort by about what each variable's second-best choice adds to q. This needs only the mean."""
     count, costs, order = q.scalars[0].count, shifts.scratch, shifts.order
     for a in range(count):
         least, curvature = least_phi(q, shifts, a), q.Q[a, a] - shifts.diagonal[a]
         first = second = math.inf
-        for level in range(q.levels[a]):
-            distance = q.lowest[a] + 2 * level - shifts.mean[a]
-            cost = phi(q, shifts, a, level) - least + 0.25 * curvature * distance * distance
+        b = q.mates[a]
+        for choice in q.choices[q.variables[a], : q.counts[a]]:
+            square = (choice.step - shifts.mean[a]) ** 2
+            square += (choice.other_step - shifts.mean[b]) ** 2 if b != a else 0.0
+            cost = phi(q, shifts, a, choice) - least + 0.25 * curvature * square
             first, second = min(first, cost), min(second, max(first, cost))
         place = a
         while place > 0 and costs[place - 1] > second:
@@ -57,10 +59,15 @@ def _reorder(q: Quadratic, shifts: Shifts) -> None:
             moved[k] = row[order[k]]
     for a in range(len(order)):
         copy(scratch[a], q.Q[a, : len(order)])
-    for values in (q.lowest, q.gradient, shifts.diagonal, shifts.linear):
+    for values in (q.lowest, q.span, q.gradient, shifts.diagonal, shifts.linear):
         _permute(values, order, shifts.scratch)
-    for indices in (q.variables, q.levels):
+    for indices in (q.variables, q.levels, q.counts, q.mates):
         _permute(indices, order, shifts.scratch)
+    places = shifts.scratch
+    for a in range(len(order)):
+        places[order[a]] = a
+    for a in range(len(order)):
+        q.mates[a] = places[q.mates[a]]
 
 
 @inlined

@@ -10,12 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ...problem.arrays import Array, Floats
+from ...problem.constellations.table import SymbolTable
 from ...problem.real import Rows
 from ..algebra.matrices import new_matrix, set_products, set_single_products
 from ..algebra.vectors import absolute_total, dot, total
 from ..jit.compiled import inlined, inner, summing
 from ..likelihood.objective import Terms, evaluate, is_unquantized, new_terms, sum_terms
-from ..likelihood.priors import SLOPE, cheapest_level, cost_at, has_costs, line_at, set_lines
+from ..likelihood.priors import SLOPE, above_line, has_costs, line_at, set_lines
+from ..points import is_inside
 
 _SHORTEST_RANGE = 0.1  # in σ; over a shorter one, the quotient for the curvature would cancel
 _ERROR_ALLOWANCE = 1e-12  # relative; fifty times the error of a term's value or slope
@@ -35,6 +37,16 @@ _SCALARS = np.dtype(
         ("f", "f8"),  # f(y), less what the rounding of the margins could hide
     ]
 )
+_CHOICE = np.dtype(
+    [
+        ("step", "f8"),  # d
+        ("other_step", "f8"),  # the mate's d, and 0 if there is none
+        ("other_value", "f8"),  # the mate's level
+        ("cost", "f8"),  # the part of a prior's that is not in q
+        ("level", "i8"),  # its place among the variable's levels in the box
+    ]
+)
+_MOST_LEVELS = 56  # of one variable in a box, since enumeration keeps a bit for each
 
 
 class Parabolas(NamedTuple):
@@ -54,16 +66,25 @@ class Parabolas(NamedTuple):
 
 
 class Quadratic(NamedTuple):
-    """This is q on the free variables. The a-th takes d = lowest[a] + 2l, for l < levels[a]."""
+    """This is q on the free variables. The a-th has `counts[a]` choices, on `levels[a]` levels.
+
+    A choice is an entry of the table that lies in the box. If the variable's partner is free too,
+    that is its **mate**, and a choice sets both. Otherwise the variable is its own mate.
+    """
 
     scalars: Array  # one record of _SCALARS
     variables: Array  # the index in x of each free variable
-    lowest: Floats
+    mates: Array
+    counts: Array
     levels: Array
+    lowest: Floats  # the least d
+    span: Floats  # from there to the largest
     gradient: Floats
     Q: Floats
     lines: Floats  # below the priors; q includes them
-    above_line: Floats  # the rest of each cost, by the index in x and by l
+    # These go by the index in x, so that a new order leaves them alone.
+    choices: Array  # of _CHOICE
+    values: Floats  # of the levels
 
 
 def new_parabolas(n_rows: int, n_symbols: int) -> Parabolas:
@@ -77,12 +98,18 @@ def new_parabolas(n_rows: int, n_symbols: int) -> Parabolas:
     )
 
 
-def new_quadratic(size: int, most_levels: int) -> Quadratic:
-    variables, levels = np.empty((2, size), np.uint32)
-    lowest, gradient = np.empty((2, size))
-    scalars = np.zeros(1, _SCALARS)
-    priors = np.empty((2, size)), np.zeros((size, most_levels))
-    return Quadratic(scalars, variables, lowest, levels, gradient, new_matrix(size, size), *priors)
+def new_quadratic(table: SymbolTable) -> Quadratic:
+    size = len(table.entries)
+    variables, mates, counts, levels = np.empty((4, size), np.uint32)
+    lowest, span, gradient = np.empty((3, size))
+    most_levels = max(map(len, table.levels))
+    return Quadratic(
+        *(np.zeros(1, _SCALARS), variables, mates, counts, levels, lowest, span, gradient),
+        Q=new_matrix(size, size),
+        lines=np.empty((3, size)),
+        choices=np.empty(table.entries.shape, _CHOICE),
+        values=np.empty((size, min(most_levels, _MOST_LEVELS))),
+    )
 
 
 @inner
@@ -100,7 +127,7 @@ def set_centres(rows: Rows, at_centre: Terms) -> None:
 @inner
 def _set_terms_in_nats(rows: Rows, terms: Terms) -> None:
     """Compute the terms' values without their common factor, even where they then underflow."""
-    log_sum, scaled_sum = sum_terms(rows, terms)
+    log_sum, scaled_sum = sum_terms(rows.width, terms)
     factor = math.exp(log_sum) / scaled_sum if scaled_sum > 0 else 0.0
     for i in range(len(terms.value)):
         terms.value[i] *= factor
@@ -123,11 +150,11 @@ def expand_at(
     for j in range(len(y)):
         magnitude = absolute_total(rows.A_T[j])
         size += magnitude * max(-lower[j], upper[j])
-        if magnitude == 0:  # a user without a channel, whose levels would all tie
-            y[j] = cheapest_level(rows.costs, j, lower[j], upper[j])
+        if magnitude == 0:  # a user without a channel, whose points would all tie
+            _take_cheapest(rows, j, lower, upper, y)
         elif lower[j] < upper[j]:
             half = (upper[j] - lower[j]) / 2
-            q.variables[count], q.lowest[count], q.levels[count] = j, lower[j] - y[j], half + 1
+            q.variables[count], q.lowest[count], q.span[count] = j, lower[j] - y[j], 2 * half
             q.gradient[count] = dot(rows.A_T[j], at_y.slope)
             _widen_intervals(middle, radius, rows.A_T[j], q.lowest[count] + half, half)
             count += 1
@@ -136,24 +163,47 @@ def expand_at(
     sensitivity = (math.sqrt(2 * f) + 1) * (size + absolute_total(rows.offset))  # |g′| <= √(2g) + 1
     q.scalars[0].count, q.scalars[0].f = count, f - _ERROR_ALLOWANCE * (f + sensitivity)
     if has_costs(rows.costs):
-        _add_priors(rows.costs, q, lower, upper, y)
-    return (log_f > _LEAST_LOG_F or is_unquantized(rows)) and count > 0
+        set_lines(rows.table, rows.costs, lower, upper, q.lines)
+        for j in range(len(y)):
+            q.scalars[0].f += line_at(q.lines, j, y[j]) * (1 - _ERROR_ALLOWANCE)
+        for a in range(count):
+            q.gradient[a] += q.lines[SLOPE, q.variables[a]]
+    is_usable = (log_f > _LEAST_LOG_F or is_unquantized(rows)) and count > 0
+    return is_usable and _list_choices(rows, q, lower, upper, y)
+
+
+@inlined
+def _take_cheapest(rows: Rows, j: int, lower: Floats, upper: Floats, y: Floats) -> None:
+    least = math.inf
+    for entry in rows.table[j]:
+        cost = rows.costs[j, entry.number] if has_costs(rows.costs) else 0.0
+        if is_inside(entry, j, lower, upper) and cost < least:
+            least, y[j], y[entry.partner] = cost, entry.level, entry.other
 
 
 @inner
-def _add_priors(costs: Floats, q: Quadratic, lower: Floats, upper: Floats, y: Floats) -> None:
-    """Add the line below each cost to q, and keep the rest of the cost for the functions φ."""
-    set_lines(costs, lower, upper, q.lines)
-    scalars = q.scalars[0]
-    for j in range(len(y)):
-        scalars.f += line_at(costs, q.lines, j, y[j]) * (1 - _ERROR_ALLOWANCE)
-    for a in range(scalars.count):
-        j = q.variables[a]
-        q.gradient[a] += q.lines[SLOPE, j]
-        for level in range(q.levels[a]):
-            x = lower[j] + 2 * level
-            above_line = cost_at(costs, j, x) - line_at(costs, q.lines, j, x)
-            q.above_line[j, level] = above_line * (1 - _ERROR_ALLOWANCE)
+def _list_choices(rows: Rows, q: Quadratic, lower: Floats, upper: Floats, y: Floats) -> bool:
+    """List each free variable's levels and choices. Returns False if one has too many levels."""
+    count, costs = q.scalars[0].count, rows.costs
+    for a in range(count):
+        j, listed, levels = q.variables[a], 0, 0
+        for entry in rows.table[j]:
+            if not is_inside(entry, j, lower, upper):
+                continue
+            if levels == 0 or entry.level > q.values[j, levels - 1]:
+                if levels == q.values.shape[1]:
+                    return False
+                q.values[j, levels], levels = entry.level, levels + 1
+            choice, listed = q.choices[j, listed], listed + 1
+            choice.step, choice.level = entry.level - y[j], levels - 1
+            choice.other_step = entry.other - y[entry.partner] if entry.partner != j else 0.0
+            above = above_line(costs, q.lines, j, entry) if has_costs(costs) else 0.0
+            choice.cost, choice.other_value = above * (1 - _ERROR_ALLOWANCE), entry.other
+        q.counts[a], q.levels[a], q.mates[a] = listed, levels, a
+        for b in range(a if rows.table[j, 0].partner < j else 0):
+            if q.variables[b] == rows.table[j, 0].partner:
+                q.mates[a], q.mates[b] = b, a
+    return True
 
 
 @summing
@@ -230,6 +280,8 @@ def _set_curvatures(
         end = at_end.value[i] + 0.5 * at_centre.curvature[i] * past_centre * past_centre
         error = _ERROR_ALLOWANCE * (end + at_y.value[i] + fall) * (1 + abs(at_y.margin[i]))
         curvature[i] = max(2 * (end - at_y.value[i] + fall - error) / (length * length), 0.0)
+        if rows.width[i] <= 0:
+            delta[i], curvature[i] = 1.0, 1 - _ERROR_ALLOWANCE
 
 
 @inner

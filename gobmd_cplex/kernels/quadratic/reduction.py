@@ -31,7 +31,7 @@ def narrow_intervals(
     count, v, R = q.scalars[0].count, parabolas.singles, parabolas.single_factor
     size = 0.0  # Σ_j s_j span_j
     for a in range(count):
-        size += math.sqrt(abs(q.Q[a, a]) + abs(shifts.diagonal[a])) * 2 * (q.levels[a] - 1)
+        size += math.sqrt(abs(q.Q[a, a]) + abs(shifts.diagonal[a])) * q.span[a]
     if not size < _LARGEST_SIZE:
         return
     for a in range(count):
@@ -55,18 +55,21 @@ def narrow_intervals(
 
 @inner
 def cut_levels(q: Quadratic, shifts: Shifts, slack: float, lower: Floats, upper: Floats) -> bool:
-    """Cut off the outer levels that alone use up the slack. Returns False if the box is empty."""
+    """Cut off the outer levels that alone use up the slack. Returns False if the box is empty.
+
+    A rectangle may then be larger than its points, or hold none.
+    """
     count = q.scalars[0].count
     set_covariance(shifts, count)
     for a in range(count):
         least, first, last = least_phi(q, shifts, a), -1, -1
-        for level in range(q.levels[a]):
-            square = (q.lowest[a] + 2 * level - shifts.mean[a]) ** 2 / shifts.covariance[a, a]
-            if not phi(q, shifts, a, level) - least + 0.5 * square * (1 - _ROUNDING) > slack:
-                first = level if first < 0 else first
-                last = level
+        for choice in q.choices[q.variables[a], : q.counts[a]]:
+            square = (choice.step - shifts.mean[a]) ** 2 / shifts.covariance[a, a]
+            if not phi(q, shifts, a, choice) - least + 0.5 * square * (1 - _ROUNDING) > slack:
+                first = choice.level if first < 0 else first
+                last = choice.level
         if first < 0:
             return False
         j = q.variables[a]
-        lower[j], upper[j] = lower[j] + 2 * first, lower[j] + 2 * last
+        lower[j], upper[j] = q.values[j, first], q.values[j, last]
     return True

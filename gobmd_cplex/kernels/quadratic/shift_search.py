@@ -25,7 +25,7 @@ _NEGLIGIBLE_EXPONENT = 20  # a level this many temperatures above the best has n
 def set_box_shifts(q: Quadratic, shifts: Shifts) -> None:
     """Set the shifts that say only that x lies in the box, as Lagrange multipliers would."""
     for a in range(q.scalars[0].count):
-        low, span, slope = q.lowest[a], 2.0 * (q.levels[a] - 1), q.gradient[a]
+        low, span, slope = q.lowest[a], q.span[a], q.gradient[a]
         is_active = low > -_AT_THE_BOUND if slope > 0 else low + span < _AT_THE_BOUND
         multiplier = 2 * abs(slope) / span if is_active else 0.0
         shifts.diagonal[a] = -multiplier - _RELATIVE_RIDGE * q.Q[a, a] / span - _ABSOLUTE_RIDGE
@@ -47,12 +47,14 @@ def guess_shifts(q: Quadratic, shifts: Shifts, share: float) -> None:
     for _ in range(_SWEEPS):
         for a in range(count):
             curvature, least, move = q.Q[a, a] - diagonal[a], math.inf, 0.0
-            for level in range(q.levels[a] - 1):  # the minimum between this level and the next
-                d = q.lowest[a] + 2 * level
-                rate, offset = slope[a] + diagonal[a] * (d + 1), d - mean[a]
-                step = min(max(-rate / curvature, offset), offset + 2)
+            choices = q.choices[q.variables[a], : q.counts[a]]
+            for c in range(len(choices) - 1):  # the minimum between this level and the next
+                d, following = choices[c].step, choices[c + 1].step
+                middle, offset = 0.5 * (d + following), d - mean[a]
+                rate = slope[a] + diagonal[a] * middle
+                step = min(max(-rate / curvature, offset), following - mean[a])
                 value = step * (rate + 0.5 * curvature * step)
-                value += diagonal[a] * (0.5 * d * d - (d + 1) * offset)
+                value += diagonal[a] * (0.5 * d * d - middle * offset)
                 least, move = (value, step) if value < least else (least, move)
             if move != 0:
                 add_scaled(slope, move, q.Q[a])
@@ -95,9 +97,9 @@ def _smoothed_bound(q: Quadratic, shifts: Shifts, temperature: float) -> float:
         return value
     for a in range(q.scalars[0].count):
         least, weights = least_phi(q, shifts, a), 0.0
-        for level in range(q.levels[a]):
-            weights += _weight(phi(q, shifts, a, level) - least, temperature)
-        value += temperature * math.log(shifts.R[a, a] / weights)
+        for choice in q.choices[q.variables[a], : q.counts[a]]:
+            weights += _weight(phi(q, shifts, a, choice) - least, temperature)
+        value += temperature * math.log(shifts.R[a, a] / (weights if a <= q.mates[a] else 1.0))
     return value
 
 
@@ -122,9 +124,13 @@ def _set_newton_step(q: Quadratic, shifts: Shifts, temperature: float) -> bool:
             lambda_row[k] = 0.5 * temperature * covariance[a, k] ** 2
         least, total = least_phi(q, shifts, a), 0.0
         m1 = m2 = m3 = m4 = 0.0  # the levels' moments about the mean
-        for level in range(q.levels[a]):
-            weight = _weight(phi(q, shifts, a, level) - least, temperature)
-            e = q.lowest[a] + 2 * level - shifts.mean[a]
+        n1 = n2 = m11 = m12 = m22 = 0.0  # those of the mate, and the mixed ones
+        b = q.mates[a]
+        for choice in q.choices[q.variables[a], : q.counts[a]]:
+            weight = _weight(phi(q, shifts, a, choice) - least, temperature)
+            e, o = choice.step - shifts.mean[a], choice.other_step - shifts.mean[b]
+            n1, n2, m11 = n1 + weight * o, n2 + weight * o**2, m11 + weight * e * o
+            m12, m22 = m12 + weight * e * o**2, m22 + weight * (e * o) ** 2
             total, m1, m2 = total + weight, m1 + weight * e, m2 + weight * e**2
             m3, m4 = m3 + weight * e**3, m4 + weight * e**4
         m1, m2, m3, m4 = m1 / total, m2 / total, m3 / total, m4 / total
@@ -132,6 +138,10 @@ def _set_newton_step(q: Quadratic, shifts: Shifts, temperature: float) -> bool:
         b_row[a] += (m2 - m1 * m1) / temperature
         b_row[count + a] = 0.5 * (m3 - m1 * m2) / temperature
         lambda_row[a] += 0.25 * (m4 - m2 * m2) / temperature
+        if b != a:
+            b_row[b] += (m11 - m1 * n1) / (total * temperature)
+            b_row[count + b] = 0.5 * (m12 - m1 * n2) / (total * temperature)
+            lambda_row[b] += 0.25 * (m22 - m2 * n2) / (total * temperature)
         b_row[a] *= 1 + _NEWTON_RIDGE
         lambda_row[a] *= 1 + _NEWTON_RIDGE
     if not factorise(matrix, 2 * count) > 0:

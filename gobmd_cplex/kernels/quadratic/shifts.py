@@ -5,11 +5,12 @@ For any diagonal shifts λ and linear shifts b with Q - diag(λ) = RᵀR, and z 
     q(d) = f(y) - ½‖z‖² + ½‖Rd + z‖² + Σ_j φ_j(d_j),    φ_j(d) = ½λ_j d² + b_j d.
 
 The square is at least 0, so L = f(y) - ½‖z‖² + Σ_j min φ_j, with each minimum over the levels.
-With priors, φ_j also holds the part of each level's cost that is not in q.
+Two paired variables take one minimum of their two φ, over their points. With priors, φ also holds
+the part of each cost that is not in q.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -47,19 +48,18 @@ def new_shifts(size: int) -> Shifts:
 
 
 @inlined
-def phi(q: Quadratic, shifts: Shifts, a: int, level: int) -> float:
-    """Compute φ of the a-th free variable at one of its levels."""
-    d = q.lowest[a] + 2 * level
-    return float(
-        d * (0.5 * shifts.diagonal[a] * d + shifts.linear[a]) + q.above_line[q.variables[a], level]
-    )
+def phi(q: Quadratic, shifts: Shifts, a: int, choice: Any) -> float:
+    """Compute φ of the a-th free variable at one of its choices, with that of its mate."""
+    b, d, e = q.mates[a], choice.step, choice.other_step
+    own = d * (0.5 * shifts.diagonal[a] * d + shifts.linear[a]) + choice.cost
+    return float(own + e * (0.5 * shifts.diagonal[b] * e + shifts.linear[b]))
 
 
 @inlined
 def least_phi(q: Quadratic, shifts: Shifts, a: int) -> float:
     least = math.inf
-    for level in range(q.levels[a]):
-        least = min(least, phi(q, shifts, a, level))
+    for choice in q.choices[q.variables[a], : q.counts[a]]:
+        least = min(least, phi(q, shifts, a, choice))
     return least
 
 
@@ -77,7 +77,7 @@ def unrounded_bound(q: Quadratic, shifts: Shifts) -> float:
     solve_lower(R, z)
     bound = q.scalars[0].f - 0.5 * dot(z, z)
     for a in range(count):
-        bound += least_phi(q, shifts, a)
+        bound += least_phi(q, shifts, a) if a <= q.mates[a] else 0.0
     return float(bound)
 
 
@@ -87,7 +87,7 @@ def lower_bound(q: Quadratic, shifts: Shifts, n_rows: int) -> float:
     bound = unrounded_bound(q, shifts)
     count, size, linear_size = q.scalars[0].count, 0.0, 0.0
     for a in range(count):
-        span = 2.0 * (q.levels[a] - 1)
+        span = q.span[a]
         size += math.sqrt(abs(q.Q[a, a]) + abs(shifts.diagonal[a])) * span + abs(shifts.z[a])
         linear_size += (abs(shifts.linear[a]) + abs(q.gradient[a])) * span
     allowance = 8 * (n_rows + count + 8) * _UNIT_ROUNDOFF * (size * size + linear_size)

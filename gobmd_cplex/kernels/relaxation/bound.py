@@ -17,14 +17,12 @@ from ..likelihood.objective import set_margins, sum_terms
 from ..likelihood.priors import (
     PRIOR_ERROR,
     add_lines,
-    cost_at,
     has_costs,
-    inverse_of,
-    line_at,
     set_lines,
 )
 from .margins import LEAST_SIZE_FOR_ANCHOR, move_margins
 from .newton import newton_step, refresh_hessian
+from .reduction import set_least_rises
 from .workspace import Workspace
 
 _TERM_ERROR = 2e-14  # bounds the relative error of a term's value, its slope, and their sums
@@ -68,7 +66,7 @@ def relax(
     stale = not _list_free(work, lower, upper)
     predict = predict and not stale
     if has_costs(rows.costs):
-        set_lines(rows.costs, lower, upper, work.lines)
+        set_lines(rows.table, rows.costs, lower, upper, work.lines)
     if predict:
         newton_step(work, lower, upper, y)
     for j in range(len(y)):
@@ -88,6 +86,13 @@ def relax(
         stale = (
             not (1 - state.bound_share) * math.exp(state.log_f - log_f) < _WANTED_REDUCTION * gap
         )
+    if state.has_rises and log_bound < log_cutoff:
+        state.bound_share += set_least_rises(
+            rows, work.gradient, work.lines, state.log_f, lower, upper, work.rises
+        )
+        log_bound = (
+            state.log_f + math.log(state.bound_share) if state.bound_share > 0 else -math.inf
+        )
     return log_bound
 
 
@@ -101,11 +106,11 @@ def _linearise(rows: Rows, work: Workspace, lower: Floats, upper: Floats, y: Flo
     else:
         move_margins(rows, work.anchor, lower, upper, y, work.terms.margin)
         anchor_size = 2 * absolute_dot(work.column_size, work.anchor.point)
-    log_f, scaled_f = sum_terms(rows, work.terms)
+    log_f, scaled_f = sum_terms(rows.width, work.terms)
     set_dots(rows.A_T, work.free[: state.free_count], slopes, 1 / scaled_f, work.gradient)
     term_error = _TERM_ERROR
     if has_costs(rows.costs):
-        log_f, scaled_f = add_lines(rows.costs, work.lines, y, log_f, scaled_f, work.gradient)
+        log_f, scaled_f = add_lines(work.lines, y, log_f, scaled_f, work.gradient)
         term_error = PRIOR_ERROR
     share, span, point_size = 1.0, 0.0, anchor_size + absolute_dot(work.column_size, y)
     for a in range(state.free_count):
@@ -193,49 +198,6 @@ def _cubic_minimum(short: _Trial, far: _Trial) -> float:
     root = math.sqrt(max(theta * theta - short.slope * far.slope, 0.0))
     share = 1 - (far.slope + root - theta) / (far.slope - short.slope + 2 * root)
     return short.length + span * (min(max(share, 0.05), 0.9) if math.isfinite(share) else 0.5)
-
-
-@inlined
-def shortfall(work: Workspace, log_cutoff: float) -> float:
-    """Compute how far the last bound is below the cutoff, as a share of f(y)."""
-    state = work.state[0]
-    return float(math.exp(log_cutoff - state.log_f) - state.bound_share)
-
-
-@inlined
-def reduced_range(slope: float, low: float, high: float, needed: float) -> tuple[float, float]:
-    """Return the levels of one variable that the last tangent leaves below the cutoff.
-
-    Each level away from the tangent's best end raises the bound by twice the slope, and `needed`
-    is the `shortfall`.
-    """
-    if not abs(slope) * (high - low) >= needed > 0:
-        return low, high
-    span = 2.0 * max(math.ceil(needed / (2 * abs(slope))) - 1, 0)
-    return (low, low + span) if slope > 0 else (high - span, high)
-
-
-@inner
-def cut_costly_levels(
-    costs: Floats,
-    lines: Floats,
-    gradient: Floats,
-    log_f: float,
-    lower: Floats,
-    upper: Floats,
-    needed: float,
-) -> None:
-    """Cut off the outer levels that the last tangent closes once their whole cost is counted."""
-    inverse = inverse_of(log_f)
-    for j in range(len(lower)):
-        slope = gradient[j]
-        best_end = lower[j] if slope > 0 else upper[j]
-        for end, inwards in ((lower, 2), (upper, -2)):
-            while lower[j] < upper[j]:
-                above_line = cost_at(costs, j, end[j]) - line_at(costs, lines, j, end[j])
-                if not slope * (end[j] - best_end) + above_line * inverse >= needed:
-                    break
-                end[j] += inwards
 
 
 @inlined

@@ -10,7 +10,8 @@ from ...problem.real import Rows
 from ..algebra.vectors import copy, dot
 from ..jit.compiled import inlined, inner
 from ..likelihood.objective import Terms, log_value, sum_terms
-from ..likelihood.priors import likely_level, with_prior
+from ..likelihood.priors import with_prior
+from ..points import neighbour_of, round_to_points
 
 PRUNING_GAP = 1e-8  # a box is closed once its bound is this close to U, so that ties close too
 
@@ -53,8 +54,7 @@ def offer_rounding(
 ) -> None:
     """Round y; if that beats the incumbent, improve it by single steps in the box and keep it."""
     x = best.candidate
-    for j in range(len(y)):
-        x[j] = likely_level(rows.costs, j, y[j], lower[j], upper[j])
+    round_to_points(rows.table, rows.costs, lower, upper, y, x)
     log_f = log_value(rows, x, terms)
     if not log_f < best.log_u[0]:
         return
@@ -66,7 +66,7 @@ def offer_rounding(
 
 @inner
 def _descend(rows: Rows, terms: Terms, best: Incumbent, lower: Floats, upper: Floats) -> None:
-    """Move one symbol by one level at a time, for as long as that lowers f."""
+    """Move one symbol to a neighbouring point at a time, for as long as that lowers f."""
     x, margin, slope = best.x, best.margin, best.candidate
     j, failures = 0, 0
     while failures < len(x):
@@ -76,16 +76,21 @@ def _descend(rows: Rows, terms: Terms, best: Incumbent, lower: Floats, upper: Fl
                 slope[k] = dot(rows.A_T[k], terms.slope)
         failures += 1
         j = (j + 1) % len(x)
-        move = -2.0 if slope[j] > 0 else 2.0  # by convexity, uphill cannot end lower
-        if not lower[j] <= x[j] + move <= upper[j]:
+        downhill = -1.0 if slope[j] > 0 else 1.0  # by convexity, uphill cannot end lower
+        place = neighbour_of(rows.table, j, x, downhill, lower, upper)
+        if place < 0:
             continue
+        entry = rows.table[j, place]
+        k = entry.partner
+        level, other = x[j], x[k]
+        move, other_move = entry.level - level, entry.other - other if k != j else 0.0
         for i in range(len(margin)):
-            terms.margin[i] = margin[i] + move * rows.A_T[j, i]
-        x[j] += move
-        log_f = with_prior(rows.costs, x, sum_terms(rows, terms).log_f)
+            terms.margin[i] = margin[i] + move * rows.A_T[j, i] + other_move * rows.A_T[k, i]
+        x[j], x[k] = entry.level, entry.other
+        log_f = with_prior(rows.table, rows.costs, x, sum_terms(rows.width, terms).log_f)
         if log_f < best.log_u[0] - 1e-12 * (1 + abs(best.log_u[0])):
             log_f = log_value(rows, x, terms)
             if log_f < best.log_u[0]:
                 best.log_u[0], failures = log_f, 0
                 continue
-        x[j] -= move
+        x[j], x[k] = level, other

@@ -10,9 +10,10 @@ from ...problem.arrays import Flags, Floats
 from ...problem.real import Problem, Rows
 from ..algebra.vectors import copy
 from ..jit.compiled import SLICE, inlined, kernel
-from ..likelihood.priors import has_costs
-from .bound import cut_costly_levels, reduced_range, relax, shortfall
+from ..points import just_above, shrink_all_to_points, shrink_to_points
+from .bound import relax
 from .incumbent import Incumbent, cutoff_of, offer_rounding
+from .reduction import cut_by_tangent
 from .workspace import Workspace, new_workspace, reset
 
 
@@ -33,7 +34,7 @@ class Prober:
     """
 
     def __init__(self, problem: Problem, best: Incumbent, improves: bool) -> None:
-        work = new_workspace(problem.n_rows, problem.n_symbols)
+        work = new_workspace(problem)
         reset(work, problem.rows)
         self._memory = problem.rows, work, best, new_probes(problem.n_symbols)
         self._improves = improves
@@ -74,6 +75,8 @@ def probe(
             probes.tried[j] = False
     state = work.state[0]
     state.effort = 0
+    if state.is_paired and not shrink_all_to_points(rows.table, lower, upper):
+        return cutoff_of(best), True
     log_bound, log_f, moved, predict = -math.inf, 0.0, True, False
     while True:
         if moved:
@@ -84,34 +87,35 @@ def probe(
                 offer_rounding(rows, work.terms, best, lower, upper, y)
             if log_bound >= cutoff_of(best):
                 return cutoff_of(best), True
-            needed = shortfall(work, cutoff_of(best))
-            if has_costs(rows.costs):
-                cut_costly_levels(
-                    rows.costs, work.lines, work.gradient, log_f, lower, upper, needed
-                )
-            for j in range(len(y)):
-                lower[j], upper[j] = reduced_range(work.gradient[j], lower[j], upper[j], needed)
+            cut_by_tangent(rows.table, work, lower, upper, cutoff_of(best))
             if state.free_count > 0 and _is_point(lower, upper):
                 continue
         j, level = _next_level_to_probe(probes.tried, lower, upper, y)
         if j < 0:
             return log_bound, True
-        low, high, log_cutoff = lower[j], upper[j], cutoff_of(best)
+        k, log_cutoff = rows.table[j, 0].partner, cutoff_of(best)
+        low, high, other_low, other_high = lower[j], upper[j], lower[k], upper[k]
         lower[j] = upper[j] = level
+        shrink_to_points(rows.table, j, lower, upper)
         copy(y, probes.point)
         closed = relax(rows, work, lower, upper, probes.point, log_cutoff, predict) >= log_cutoff
         copy(probes.gradient, work.gradient)
         state.log_f = log_f
-        lower[j] = low + 2 if closed and level == low else low
-        upper[j] = high - 2 if closed and level == high else high
+        lower[j], upper[j], lower[k], upper[k] = low, high, other_low, other_high
+        if closed:
+            lower[j], upper[j] = (
+                (just_above(low), high) if level == low else (low, -just_above(-high))
+            )
+            shrink_to_points(rows.table, j, lower, upper)
         probes.tried[j] = not closed
         if improves and not closed:  # perhaps because it holds a better vector
             offer_rounding(rows, work.terms, best, lower, upper, probes.point)
-        moved = closed and (not lower[j] <= y[j] <= upper[j] or _is_point(lower, upper))
+        holds_y = lower[j] <= y[j] <= upper[j] and lower[k] <= y[k] <= upper[k]
+        moved = closed and (not holds_y or _is_point(lower, upper))
         moved |= cutoff_of(best) < log_cutoff
         if moved:
-            for k in range(len(y)):
-                probes.tried[k] = False
+            for other in range(len(y)):
+                probes.tried[other] = False
         if state.effort > SLICE:
             return log_bound, False
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...problem.arrays import Array, Flags, Floats, Integers, aligned_empty
-from ...problem.real import Rows
+from ...problem.real import Problem, Rows
 from ..algebra.vectors import largest_magnitude
 from ..jit.compiled import kernel
 from ..jit.lanes import SINGLES
@@ -17,6 +17,8 @@ _STATE = np.dtype(
         ("log_f", "f8"),  # at the point last linearised
         ("scaled_f", "f8"),  # the sum of `terms.value` there
         ("bound_share", "f8"),  # the tangent's minimum over the box, as a share of f there
+        ("is_paired", "i8"),  # some user's parts are
+        ("has_rises", "i8"),  # with pairs or priors, the tangent is taken at single points too
         ("free_count", "i8"),
         ("model_log_f", "f8"),  # log f where the Hessian was taken
         ("model_unit", "f8"),  # the ∇²f / f that an entry of 1 in it stands for
@@ -51,13 +53,15 @@ class Workspace(NamedTuple):
     in_hessian: Flags  # the variables that the model covers
     model: Model
     lines: Floats  # below the priors
+    rises: Floats  # of the table's entries
     origin: Floats
     step: Floats
     kept: Array
     packed: Array
 
 
-def new_workspace(n_rows: int, n_symbols: int) -> Workspace:
+def new_workspace(problem: Problem) -> Workspace:
+    n_rows, n_symbols = problem.n_rows, problem.n_symbols
     padded = -(-n_symbols // SINGLES) * SINGLES
     singles = aligned_empty((n_rows + padded + 1, padded), np.float32)
     singles[:] = 0  # whole lanes are read, and stray bits there could be slow to add
@@ -76,7 +80,8 @@ def new_workspace(n_rows: int, n_symbols: int) -> Workspace:
             slope=singles[padded],
             moves=np.empty(n_symbols, _MOVE),
         ),
-        lines=np.empty((2, n_symbols)),
+        lines=np.empty((3, n_symbols)),
+        rises=np.empty(problem.rows.table.shape),
         origin=np.empty(n_symbols),
         step=np.empty(n_symbols),
         kept=np.empty(n_rows, np.uint32),
@@ -88,9 +93,12 @@ def new_workspace(n_rows: int, n_symbols: int) -> Workspace:
 def reset(work: Workspace, rows: Rows) -> None:
     """Start on a problem. Nothing of the last one stays, so that order changes no result."""
     state = work.state[0]
+    state.is_paired = False
     for j in range(len(rows.A_T)):
+        state.is_paired |= rows.table[j, 0].partner != j
         work.column_size[j] = largest_magnitude(rows.A_T[j])
         work.gradient[j], work.curvature[j], work.in_hessian[j] = 0.0, 0.0, False
+    state.has_rises = state.is_paired or len(rows.costs) > 0
     state.largest_entry = max(largest_magnitude(work.column_size), 1e-150)
     state.model_log_f, state.model_unit, state.model_count = 0.0, 1.0, 0
     work.anchor.waste[0] = np.inf

@@ -13,6 +13,8 @@ for k = 1:numel(options) / 2
     request.(sprintf('name_%d', k)) = encoded(key);
     if is_text(value)
         request.(sprintf('text_%d', k)) = encoded(value);
+    elseif (iscell(value) || isstring(value)) && any(strcmpi(key, {'modulation', 'quantizer'}))
+        request = with_cells(request, k, char(key), value);
     else
         request.(sprintf('value_%d', k)) = numbers(char(key), value);
     end
@@ -44,6 +46,27 @@ if isfield(reply, 'statuses')
     reply.result.status = statuses;
 end
 reply = reply.result;
+end
+
+function request = with_cells(request, k, key, cells)
+% A cell array has an entry for each user or antenna. A struct holds points and their labels.
+request.(sprintf('count_%d', k)) = numel(cells);
+for i = 1:numel(cells)
+    parts = {'value', cells{i}};
+    if isstruct(cells{i})
+        if ~all(isfield(cells{i}, {'points', 'labels'}))
+            error('gobmd:InputError', 'a struct in %s needs the fields points and labels', key);
+        end
+        parts = {'value', cells{i}.points, 'labels', cells{i}.labels};
+    end
+    for p = 1:2:numel(parts)
+        if is_text(parts{p + 1})
+            request.(sprintf('%s_text_%d_%d', parts{p}, k, i)) = encoded(parts{p + 1});
+        else
+            request.(sprintf('%s_%d_%d', parts{p}, k, i)) = numbers(key, parts{p + 1});
+        end
+    end
+end
 end
 
 function value = numbers(name, value)

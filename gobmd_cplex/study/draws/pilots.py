@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-from ...problem.arrays import Array, Floats
-from ...problem.constellation import stack_parts
+from ...problem.arrays import Array, Floats, stack_parts
 from ...problem.quantizer import ONE_BIT, Quantizer
+from ...problem.samples import with_midpoints
 
 _TERMS = 4000  # of Mehler's series; what is left is under 1e-4 of the variance up to ρ = 0.999
 
@@ -27,6 +27,19 @@ class Estimator(NamedTuple):
         parts = (stack_parts(self.quantizer(H @ self.pilots + noise)) - self.mean) @ self.weights
         real, imaginary = np.split(parts, 2, axis=-1)
         return np.asarray(real + 1j * imaginary)
+
+
+def estimate_channels(
+    H: Array, noise: Array, energy: float, power: float, noise_var: float, quantizer: Quantizer
+) -> tuple[Array, Floats]:
+    """Return the estimates, and E|h - ĥ|²: one value, or with mixed ADCs one for each antenna."""
+    known, errors = np.empty(H.shape, complex), np.empty(len(quantizer._cells.spans))
+    for adc, antennas in quantizer._groups:
+        sizes = H.shape[-1], noise.shape[-1]
+        estimator = estimator_for(*sizes, energy, power, noise_var, with_midpoints(adc))
+        known[:, antennas] = estimator.estimate(H[:, antennas], noise[:, antennas])
+        errors[antennas] = estimator.error
+    return known, errors
 
 
 @functools.lru_cache(maxsize=64)

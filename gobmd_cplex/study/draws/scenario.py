@@ -7,17 +7,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...detectors.protocol import Limits
-from ...problem.adc_options import uniform_for_power
-from ...problem.arrays import Array, Floats
+from ...problem.adc_options import AdcBits, uniform_for_power
+from ...problem.arrays import Array, Integers
 from ...problem.batch import Batch
-from ...problem.constellation import stack_parts
 from ...problem.draws import complex_normal
 from ...problem.link import Link
 from ...problem.parsing import check_range
-from ...problem.quantizer import with_midpoints
 from ...problem.snr import noise_var_at, signal_power
 from .channels import BLOCK, Channels
-from .pilots import estimator_for
+from .pilots import estimate_channels
+from .settings import names_of, own_values_of
 
 # A block's channels, symbols and noise come from the seed's child (block,). The pilots' noise comes
 # from (block, 1), and a detector's draws from (trial, 2). A channel function can spawn those two
@@ -30,7 +29,7 @@ _MEASURED_ENTRIES = 2**20  # of the channel, for its error
 class Scenario:
     channels: Channels
     link: Link
-    adc_bits: int | None  # in the place of the link's ADC, with a step that follows the power
+    adc_bits: AdcBits | None  # in the place of the link's ADC, with a step that follows the power
     snr_per: str
     pilots: int | None
     seed: int
@@ -56,32 +55,19 @@ class Scenario:
         streams = hashlib.sha256(np.concatenate(sample).round(6).tobytes()).hexdigest()[:8]
         return {
             **self.channels.describe(),
-            "modulation": self.link.constellation.modulation,
-            "unit_energy": self.link.constellation.unit_energy,
-            "adc": self.adc_bits or list(self.link.quantizer.thresholds),
+            **names_of(self.link, self.adc_bits),
             "snr_per": self.snr_per,
             "pilots": self.pilots,
             "seed": self.seed,
             "time_limit": None if self.limits.seconds == Limits().seconds else self.limits.seconds,
             "node_limit": None if self.limits.nodes == Limits().nodes else self.limits.nodes,
             "numpy_streams": streams,
-            **self._conventions(),
+            **own_values_of(self.link, self.adc_bits),
             **self._adjustments(),
         }
 
-    def _conventions(self) -> dict[str, object]:
-        """Return the user's own points and ADC values, if there are any, as lists of reals."""
-        symbols, adc = self.link.constellation, self.link.quantizer
-        given = {"points": symbols.points, "adc_outputs": adc.outputs, "adc_offset": adc.offset}
-        # Twelve digits, since the last ones of a computed value may depend on the processor.
-        return {
-            name: [float(f"{part:.12g}") for part in stack_parts(np.array(values))]
-            for name, values in given.items()
-            if values
-        }
-
-    def trials(self, snr_db: float, start: int, stop: int) -> tuple[Batch, Floats]:
-        """Return a range of trials as the receiver knows them, and the levels sent."""
+    def trials(self, snr_db: float, start: int, stop: int) -> tuple[Batch, Integers]:
+        """Return a range of trials as the receiver knows them, and the sent points' numbers."""
         batch, sent, _ = self._receive(snr_db, start, stop)
         if self.perturbation:
             pattern = complex_normal(np.random.default_rng(0), batch.H.shape[1:])
@@ -101,15 +87,16 @@ class Scenario:
         """Return the random generator that a detector gets for this trial."""
         return self._stream(_DETECTORS, trial)
 
-    def _receive(self, snr_db: float, start: int, stop: int) -> tuple[Batch, Floats, Array]:
+    def _receive(self, snr_db: float, start: int, stop: int) -> tuple[Batch, Integers, Array]:
         """Draw the trials.
 
         Every SNR has the same channels, symbols and noise, with the noise rescaled.
         """
-        users, symbols = self.channels.users, self.link.constellation
+        users, symbols = self.channels.users, self.link.alphabets
+        energy, errors = symbols.energy(users), np.zeros(1)
         noise_var = noise_var_at(snr_db, signal_power(self.snr_per, users, symbols))
         noise_var, power = noise_var / self._n0_per_variance, self._channel_power
-        link = self._link_at(users * symbols.energy * power + noise_var)
+        link = self._link_at(users * energy * power + noise_var)
         blocks = range(start // BLOCK, -(-stop // BLOCK))
         wanted = slice(start % BLOCK, start % BLOCK + stop - start)
         parts = zip(*map(self._draw, blocks), strict=True)
@@ -123,12 +110,11 @@ class Scenario:
             noise = np.concatenate(
                 [complex_normal(self._stream(_PILOTS, b), shape) for b in blocks]
             )
-            estimator = estimator_for(
-                users, self.pilots, symbols.energy, power, noise_var, with_midpoints(link.quantizer)
+            known, errors = estimate_channels(
+                H, math.sqrt(noise_var) * noise[wanted], energy, power, noise_var, link.quantizer
             )
-            known = estimator.estimate(H, math.sqrt(noise_var) * noise[wanted])
-            noise_var += users * symbols.energy * estimator.error
-        return Batch(known, r, np.full((len(r), 1), noise_var), link), sent, H
+        variances = np.tile(noise_var + users * energy * errors, (len(r), 1))
+        return Batch(known, r, variances, link), sent, H
 
     def _link_at(self, received_power: float) -> Link:
         if self.adc_bits is None:
@@ -159,13 +145,12 @@ class Scenario:
         key = (_OUT_OF_REACH, stream, number) if self._is_moved(stream) else (number, stream)
         return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=key))
 
-    def _draw(self, block: int, first_child: int = 0) -> tuple[Array, Floats, Array]:
+    def _draw(self, block: int, first_child: int = 0) -> tuple[Array, Integers, Array]:
         seed = np.random.SeedSequence(self.seed, spawn_key=(block,), n_children_spawned=first_child)
         rng, shape = np.random.default_rng(seed), (BLOCK, self.channels.antennas)
-        H, levels = self.channels.draw(rng), self.link.constellation.levels
+        H = self.channels.draw(rng)
         if self._has_spawned_ours(range(first_child, seed.n_children_spawned)):
             return self._draw(block, first_child=_DETECTORS + 1)
-        n_symbols = self.link.constellation.parts * self.channels.users
-        sent = levels[rng.integers(len(levels), size=(BLOCK, n_symbols))]
+        sent = self.link.alphabets.draw(rng, (BLOCK, self.channels.users))
         noise = complex_normal(rng, shape) if self.link.is_complex else rng.standard_normal(shape)
         return H, sent, noise

@@ -21,7 +21,7 @@ FORMAT, VERSION = "gobmd-study", 1
 _CSV_SETTINGS = (
     *("antennas", "users", "modulation", "unit_energy", "points", "adc", "adc_outputs"),
     *("adc_offset", "channel", "channel_power", "correlation", "power_control", "seed"),
-    *("time_limit", "node_limit", "target_errors"),
+    *("time_limit", "node_limit", "target_errors", "labels", "adc_per_antenna"),
 )
 _WHOLE_NUMBERS = ("trials", "bit_errors", "vector_errors", "unproven")
 _MALFORMED = (ValueError, LookupError, TypeError, AttributeError, RecursionError)

@@ -10,6 +10,7 @@ import numpy as np
 
 from ...files.tables import WIDTH, aligned
 from ...problem.arrays import Floats, Integers
+from ..draws.settings import MIXED
 
 _SNR = {"antenna": "SNR", "user": "Es/N0", "bit": "Eb/N0"}
 
@@ -78,8 +79,13 @@ def rows_of(study: Measures) -> list[dict[str, Any]]:
 
 
 def adc_bits_of(settings: Mapping[str, Any]) -> float:
-    """Return log2 of the ADC's number of cells, which is infinite without quantization."""
+    """Return log2 of the ADC's number of cells, which is infinite without quantization.
+
+    It is NaN for mixed ADCs.
+    """
     adc = settings.get("adc", [0])
+    if adc == MIXED:
+        return math.nan
     if isinstance(adc, int | float):
         return float(adc)
     return math.log2(len(adc) + 1) if adc else math.inf

@@ -1,6 +1,7 @@
 """BER curves, of one study or of several on the same axes."""
 
 import math
+import re
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -149,15 +150,22 @@ def _write_legend(ax: Axes) -> None:
 def _setting_names(settings: Mapping[str, Any]) -> list[str]:
     """Describe each setting in which one study may differ from another."""
     bits, pilots = adc_bits_of(settings), settings.get("pilots")
+    resolution = f"{bits:.3g} {'bit' if bits == 1 else 'bits'}"
     kind, _, rest = str(settings.get("channel")).partition(" ")
     channel = {"function": rest.partition(" ")[0], "given": "given channels"}.get(kind, "Rayleigh")
     return [
         f"{settings.get('antennas')} × {settings.get('users')}",
-        str(settings.get("modulation")).upper().replace("QAM", "-QAM"),
-        f"{bits:.3g} {'bit' if bits == 1 else 'bits'}" if bits < math.inf else "unquantized",
+        " and ".join(
+            map(_modulation_name, dict.fromkeys(str(settings.get("modulation")).split(",")))
+        ),
+        "mixed ADCs" if math.isnan(bits) else "unquantized" if bits == math.inf else resolution,
         "with offsets" if "adc_offset" in settings else "no offsets",
         channel,
         f"{pilots} pilots" if pilots else "known channel",
         f"ρ = {settings.get('correlation')}",
         "power control" if settings.get("power_control") else "no power control",
     ]
+
+
+def _modulation_name(name: str) -> str:
+    return name if name.endswith("points") else re.sub(r"(?<=\d)(?=\D)", "-", name.upper())

@@ -52,12 +52,13 @@ def run_chunk(
     """Return a copy of the chunk with its missing outcomes filled in."""
     began, outcomes = time.perf_counter(), chunk.outcomes.copy()
     drawn = _DrawnTrials(scenario, chunk, trials, is_shared)
-    labels_of = scenario.link.constellation.labels_of
+    alphabets = scenario.link.alphabets
+    sent_bits = alphabets.bits(drawn.sent)
     for column, (label, method) in enumerate(methods.items()):
         if not chunk.fresh[column]:
             continue
         answers = drawn.solve(label, method)
-        wrong = labels_of(answers.x) != labels_of(drawn.sent)
+        wrong = alphabets.bits(alphabets.numbers_at(answers.x)) != sent_bits
         outcomes["bit_errors"][:, column] = wrong.sum(axis=(1, 2))
         for name in ("status", "log_f", "seconds", "nodes", "cuts"):
             outcomes[name][:, column] = answers.outcomes[name]

@@ -87,7 +87,7 @@ def summarise(
     ordered, channels = [tallies[point] for point in points], scenario.channels
     trials = np.array([tally.trials for tally in ordered])
     sums = {name: np.array([tally.sums[name] for tally in ordered]).T for name in ordered[0].sums}
-    bits = channels.users * scenario.link.constellation.bits_per_symbol
+    bits = scenario.link.alphabets.n_bits(channels.users)
     errors, squares = sums["bit_errors"], sums["squared_errors"]
     if channels.function is None:
         low, high = ber_interval(errors, squares, trials, bits)

@@ -81,8 +81,10 @@ class UserDetector:
         """Call the function with copies. Returns its vectors, and its time for each."""
         H = part.H.copy()
         r = part.r.copy()
-        noise_var = part.noise_var[:, 0].copy()
-        given = (H, r, noise_var) if self._is_batched else (H[0], r[0], float(noise_var[0]))
+        is_per_antenna = part.noise_var.shape[1] > 1  # as with pilots behind mixed ADCs
+        noise_var = part.noise_var.copy() if is_per_antenna else part.noise_var[:, 0].copy()
+        first = noise_var[0] if is_per_antenna else float(noise_var[0])
+        given = (H, r, noise_var) if self._is_batched else (H[0], r[0], first)
         keywords: dict[str, object] = {}
         if self._takes_rng:
             keywords["rng"] = self._scenario.generator_for(trial)
@@ -111,7 +113,7 @@ class UserDetector:
 
     def _levels(self, batch: Batch, vectors: Any) -> Floats:
         try:
-            return batch.link.constellation.levels_of("x", np.concatenate(vectors))
+            return batch.link.alphabets.levels_of("x", np.concatenate(vectors))
         except InputError as error:
             raise self._bad_answer(error) from None
 

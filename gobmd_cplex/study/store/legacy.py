@@ -1,23 +1,34 @@
-"""All that only the stores of 1.0.0 and 1.1.0 need."""
+"""All that only the stores of 1.2.0 and earlier need."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
 import numpy as np
 
 from ...errors import warn
 from ...problem.arrays import Array
+from ...problem.constellations.alphabets import Alphabets
 from ..draws.datasets import name_of
 from ..draws.scenario import Scenario
 
-# Those releases lacked these settings. Each text says what they did instead.
+# 1.0.0 and 1.1.0 lacked these settings. Each text says what they did instead.
 _FAULTS = {
     "channel_power": "it took the channel function to have unit power",
     "noise_var": "it took N0 for the variance of real noise, so its SNR is 3.01 dB below the label",
     "pilot_noise": "the channel function's draws were also the pilots' noise",
 }
+_READ_ONLY = (
+    "They are read as they are, and none can be added. For corrected results, run the study with "
+    "a new store"
+)
+_SINGLE_PRECISION = 1e-6  # of the largest point; points that moved by less give the same rates
 
 
 class UncorrectedScenario(Scenario):
+    """The trials of such a scenario may be read, but none may be added."""
+
+
+class _ScenarioOf110(UncorrectedScenario):
     """This draws the trials with the faults of 1.1.0, so that its stores can be read."""
 
     @property
@@ -56,15 +67,38 @@ def _names_of(dataset: Array) -> Iterator[str]:
 
 
 def uncorrected(scenario: Scenario, stored: Mapping[str, object], path: object) -> Scenario | None:
-    """Return the scenario with the faults of 1.1.0 if they are all that the store differs in."""
-    old = UncorrectedScenario(**vars(scenario))
+    """Return the scenario with an old release's faults, if the store differs only in those."""
+    return _of_110(scenario, stored, path) or _on_a_square(scenario, stored, path)
+
+
+def _on_a_square(scenario: Scenario, stored: Mapping[str, object], path: object) -> Scenario | None:
+    """Move points that lie near a square onto it, as 1.2.0 did."""
+    one = scenario.link.alphabets.shared
+    if one is None or not one.is_gray:
+        return None
+    moved = one.on_its_square
+    old = replace(scenario, link=replace(scenario.link, alphabets=Alphabets((moved,))))
+    if stored != old.settings():
+        return None
+    if np.allclose(
+        one.coordinates, moved.coordinates, 0, _SINGLE_PRECISION * moved.coordinates.max()
+    ):
+        return old
+    warn(
+        f"the store {path} has trials of 1.2.0, which solved for the nearest evenly spaced points "
+        f"and not for the rounded ones given. {_READ_ONLY}"
+    )
+    return UncorrectedScenario(**vars(old))
+
+
+def _of_110(scenario: Scenario, stored: Mapping[str, object], path: object) -> Scenario | None:
+    old = _ScenarioOf110(**vars(scenario))
     if stored != old.settings():
         return None
     faults = [_FAULTS[name] for name in scenario.settings() if name not in stored]
     warn(
         f"the store {path} has trials of 1.1.0 or earlier, whose results are wrong: "
-        f"{', and '.join(faults)}. They are read as they "
-        "are, and none can be added. For corrected results, run the study with a new store"
+        f"{', and '.join(faults)}. {_READ_ONLY}"
     )
     return old
 

@@ -85,7 +85,7 @@ def test_our_cuts_are_the_papers_tangents():
     case, _ = tiny(0)
     tangents = Tangents(real_problem(case), log_reference=5.0)
     point, x = case.vectors()[[2, 5]]
-    ours = tangents.at(point).at(tangents.to_u(x)) * np.exp(tangents.log_unit)
+    ours = tangents.at(point).at(tangents.columns.to_u(x)) * np.exp(tangents.log_unit)
     papers = [g + slope @ (x - point) for g, slope in (tangent(case, i, point) for i in range(5))]
     np.testing.assert_allclose(ours, papers, atol=1e-7)
 

@@ -24,7 +24,7 @@ def separator(case, parameters):
     """The callback's check of the sent vector, as a function of how far w falls short."""
     problem = real_problem(case)
     tangents, x = Tangents(problem, case.log_f(case.sent)), real_form(case.sent)
-    u = tangents.to_u(x)
+    u = tangents.columns.to_u(x)
     w = tangents.at(x).at(u)
     assert w.sum() == pytest.approx(REFERENCE)
     with open_model() as model:
@@ -78,7 +78,7 @@ def test_no_cut_removes_a_vector_of_the_box(snr_db, modulation, bits, users):
         best = levels[log_f.argmin()]
         for point in (best, -best, rng.uniform(-1, 1, 2 * users)):
             cuts = tangents.at(point)
-            modelled = [np.maximum(cuts.at(tangents.to_u(x)), 0).sum() for x in levels]
+            modelled = [np.maximum(cuts.at(tangents.columns.to_u(x)), 0).sum() for x in levels]
             assert (modelled <= true * (1 + 1e-7)).all()
 
 

@@ -4,11 +4,12 @@ import cplex
 import numpy as np
 import pytest
 from reference import Case, draw, real_form
-from support import assert_optimal, solve
+from support import assert_optimal, real_problem, solve
 
 import gobmd_cplex as gobmd
 from gobmd_cplex import Gobmd
 from gobmd_cplex.detectors.milp import model as milp
+from gobmd_cplex.detectors.milp.columns import columns_for
 from gobmd_cplex.detectors.milp.side_constraints.reading import read_constraints
 
 both_variants = pytest.mark.parametrize("tuned", [True, False])
@@ -206,7 +207,7 @@ def test_our_check_rejects_what_cplex_is_not_told(rule, monkeypatch):
     ],
 )
 def test_each_kind_is_checked_where_the_linear_rows_hold(constraints, good, bad):
-    side = read_constraints(constraints, n_symbols=4, max_level=1)
+    side = read_constraints(constraints, columns_for(real_problem(draw(0, users=2)).table))
     assert side.broken_by(np.array(good, float)) is None
     assert not side.broken_by(np.array(bad, float)).startswith("linear")
 

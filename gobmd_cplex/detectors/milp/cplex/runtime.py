@@ -108,8 +108,8 @@ def reused_model(key: object) -> Iterator[Any]:
     """Lend the model that was last used under this key, or else an empty one.
 
     Opening a CPLEX environment and adding the variables costs about a quarter of a small solve. The
-    variables and the objective are the same for all problems of a size, so only the rest is
-    replaced. With the key None, or after an error, the model is closed and not kept.
+    variables and the objective are the same for all problems of a size and link, so only the rest
+    is replaced. With the key None, or after an error, the model is closed and not kept.
     """
     if key is None:
         with open_model() as model:
@@ -122,7 +122,7 @@ def reused_model(key: object) -> Iterator[Any]:
         model = new_model()
     try:
         yield model
-        _clear(model.cplex)
+        _clear(model)
     except BaseException:
         model.end()
         raise
@@ -130,9 +130,12 @@ def reused_model(key: object) -> Iterator[Any]:
         model.end()
 
 
-def _clear(engine: Any) -> None:
+def _clear(model: Any) -> None:
     """Remove all that a solve has added or learnt, so that nothing of it reaches the next."""
+    engine = model.cplex
     engine.set_callback(None)
-    engine.linear_constraints.delete()
+    kept, count = model.number_of_constraints, engine.linear_constraints.get_num()
+    if kept < count:  # docplex knows the rows of the symbols, and not the cuts
+        engine.linear_constraints.delete(kept, count - 1)
     engine.solution.pool.delete()
     engine.MIP_starts.delete()

@@ -31,7 +31,7 @@ class Point(NamedTuple):
 
 @dataclass
 class Variables:
-    """The first K variables are the symbols' u. The others are the user's own."""
+    """The first variables are the symbols' u. The others are the user's own."""
 
     names: list[str]
     types: str  # CPLEX's letters: Binary, Integer, Continuous, Semi-continuous, semi-iNteger
@@ -162,7 +162,7 @@ Constraint = Inequality | Indicator | OrderedSet | PiecewiseLinear
 
 @dataclass
 class SideConstraints:
-    n_symbols: int
+    n_symbols: int  # the columns that stand for x
     variables: Variables
     constraints: list[Constraint]
 
@@ -191,7 +191,7 @@ class SideConstraints:
         is_integer = self.variables.are_of("BIN")
         values = np.where(is_integer, values.round(), values)
         sizes = np.maximum(np.abs(values), 1)
-        # docplex has moved the constant of x = 2u - max_level into the limits, with its rounding.
+        # docplex has moved the constant of x into the limits, with its rounding.
         sizes[: self.n_symbols] = self.variables.upper[: self.n_symbols]
         return Point(values, np.where(is_integer, 0.0, self._error), sizes)
 

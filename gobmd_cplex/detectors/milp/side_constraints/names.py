@@ -22,7 +22,7 @@ _NOT_ALLOWED = {
     ".mps": re.compile(r"^[$*']|[^!-~]"),
 }
 _LONGEST = 240  # LP and MPS files allow 255 characters, and a number may have to be added
-_OUR_NAMES = re.compile(r"gobmd_(u|v|w|if)_\d+|f|f_times_1e\d+")
+_OUR_NAMES = re.compile(r"gobmd_(u|v|w|if|[bz]_\d+)_\d+|f|f_times_1e\d+")
 
 
 def allow_control_characters(model: Any) -> None:

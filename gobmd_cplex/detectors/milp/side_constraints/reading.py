@@ -12,6 +12,8 @@ from typing import Any, NoReturn
 import numpy as np
 
 from ....errors import InputError
+from ....problem.arrays import Floats
+from ..columns import Columns
 from ..cplex.runtime import open_model
 from ..options import Constraints
 from .kinds import (
@@ -26,26 +28,35 @@ from .kinds import (
 from .names import allow_control_characters
 from .scaling import INFINITY, scaled
 
-SYMBOL_PREFIX = "gobmd_u"
 
-
-def read_constraints(function: Constraints, n_symbols: int, max_level: int) -> SideConstraints:
+def read_constraints(function: Constraints, columns: Columns) -> SideConstraints:
+    n_symbols, tops = len(columns), columns.tops
+    matrix, constants = columns.for_constraints()
     with open_model(checked=True) as model:
         engine = model.cplex
-        u = model.integer_var_list(n_symbols, 0, max_level, name=SYMBOL_PREFIX)
+        u = model.integer_var_list(n_symbols, 0, tops.tolist(), name=columns.names)
         engine.register_callback = engine.set_callback = _refuse_callback
         allow_control_characters(model)
         model.range_constraint = functools.partial(_with_open_ends, model.range_constraint)
-        returned = function(model, [2 * variable - max_level for variable in u])
+        x = [_expression(model, u, *pair) for pair in zip(matrix, constants, strict=True)]
+        returned = function(model, x)
         model.sync_cplex_engine()  # docplex holds changes of bounds back until its own solve
         _refuse_what_is_no_constraint(model, returned)
         variables = _variables(engine)
         if variables.names[:n_symbols] != [variable.name for variable in u]:
             raise InputError("constraints must not delete the variables of x")
-        constraints = [*_tightened_symbols(variables, n_symbols, max_level), *_constraints(model)]
-    variables.lower[:n_symbols], variables.upper[:n_symbols] = 0, max_level
+        constraints = [*_tightened_symbols(variables, tops), *_constraints(model)]
+    variables.lower[:n_symbols], variables.upper[:n_symbols] = 0, tops
     variables.types = "I" * n_symbols + variables.types[n_symbols:]
     return scaled(SideConstraints(n_symbols, variables, constraints))
+
+
+def _expression(model: Any, u: list[Any], row: Floats, constant: float) -> Any:
+    """Keep whole numbers as integers, since docplex allows logic only on such expressions."""
+    *numbers, offset = (int(v) if v.is_integer() else v for v in [*row.tolist(), float(constant)])
+    return (
+        model.sum(number * own for number, own in zip(numbers, u, strict=True) if number) + offset
+    )
 
 
 def _with_open_ends(make_range: Any, lb: float, expr: Any, ub: float, rng_name: Any = None) -> Any:
@@ -81,12 +92,10 @@ def _variables(engine: Any) -> Variables:
     )
 
 
-def _tightened_symbols(
-    variables: Variables, n_symbols: int, max_level: int
-) -> Iterator[Inequality]:
+def _tightened_symbols(variables: Variables, tops: Floats) -> Iterator[Inequality]:
     """Turn new bounds on the symbols into rows, since each MILP sets those bounds itself."""
-    for j in range(n_symbols):
-        if variables.lower[j] > 0 or variables.upper[j] < max_level:
+    for j, top in enumerate(tops):
+        if variables.lower[j] > 0 or variables.upper[j] < top:
             limits = variables.lower[j], variables.upper[j]
             yield Inequality(f"bounds_of_x{j}", *limits, np.array([j]), np.ones(1))
 

@@ -17,7 +17,7 @@ class NodeBoxCache:
 
     def __init__(self, n_symbols: int) -> None:
         length = _CACHED_RANGES // n_symbols
-        self._given, self._shrunk = np.empty((2, length, 2, n_symbols), np.int8)
+        self._given, self._shrunk = np.empty((2, length, 2, n_symbols))
         self._log_cutoffs, self._count = np.empty(length), 0
 
     def store(self, given: Floats, shrunk: Floats, log_cutoff: float) -> None:

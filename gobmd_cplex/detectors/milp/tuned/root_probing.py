@@ -30,7 +30,7 @@ def probe_roots(problems: Problems, answers: Answers) -> Problems:
 
 def _new_memory(problem: Problem) -> _Memory:
     n, k = problem.n_rows, problem.n_symbols
-    return _Memory(new_workspace(n, k), new_incumbent(n, k), new_probes(k))
+    return _Memory(new_workspace(problem), new_incumbent(n, k), new_probes(k))
 
 
 @inner

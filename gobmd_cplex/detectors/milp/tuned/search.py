@@ -1,7 +1,10 @@
 """The default method: Algorithm 2 with a good start, probing, and a bound on f at every node."""
 
+import functools
+
 import numpy as np
 
+from ....kernels.points import nearest_in_box
 from ....problem.arrays import Flags, Floats
 from ....problem.real import Problem
 from ...protocol import Budget
@@ -34,24 +37,24 @@ def tuned_search(setup: Setup, problem: Problem, budget: Budget, state: SearchSt
         problem = problem.within(lower, upper, state.best.log_ceiling)
     centre = pruner.point.copy()
     for milp in scaled_models(setup, TUNED, problem, budget, state):
-        milp.seed(centre, keep=_strongest_seeds)
+        milp.seed(centre, keep=functools.partial(_strongest_seeds, problem.n_symbols))
         milp.start_from_incumbent()
         milp.prefer_branching_by(_fractionality(problem, centre))
         algorithm_2(milp, budget, pruner.closes if prunes else None)
 
 
-def _strongest_seeds(cuts: Cuts) -> Flags:
+def _strongest_seeds(count: int, cuts: Cuts) -> Flags:
     """Choose the K strongest seed cuts among those that are neither flat nor steep.
 
     The callback's bounds do the pruning, so the LP only has to guide the branching.
     """
     size = np.where(cuts.steepness() < 2 * STEEP, np.abs(cuts.slopes).sum(axis=1), 0.0)
-    return np.asarray(
-        size >= max(np.sort(size)[-cuts.slopes.shape[1] :][0], _LEAST_SEED_SIZE * REFERENCE)
-    )
+    return np.asarray(size >= max(np.sort(size)[-count:][0], _LEAST_SEED_SIZE * REFERENCE))
 
 
 def _fractionality(problem: Problem, centre: Floats) -> Floats:
     """Compute how far each variable is from a level at `centre`, weighted by its channel."""
-    distance = np.abs(centre - problem.link.constellation.nearest(centre)) + _LEAST_DISTANCE
-    return np.asarray(distance * (2 - distance) * np.square(problem.rows.A_T).sum(axis=1))
+    distance = np.abs(centre - nearest_in_box(problem, centre)) + _LEAST_DISTANCE
+    return np.asarray(
+        distance * np.maximum(2 - distance, 0.99) * np.square(problem.rows.A_T).sum(axis=1)
+    )

@@ -1,0 +1,162 @@
+"""The `modulation` keyword: a name, a number of points, points, or one of these for each user."""
+
+import functools
+import math
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...errors import InputError
+from ..checks import finite, flag
+from .alphabet import Alphabet, alphabet_of
+from .alphabets import Alphabets
+from .constellation import NO_ORDER, Constellation
+from .named import ALL_NAMES, named_alphabet
+from .square import ON_GRID, Square, fit_square
+
+Modulation = str | int | ArrayLike | Constellation | Sequence[str | Constellation]
+
+_BY_SIZE = {2: "bpsk", 4: "qpsk"} | {size: f"{size}qam" for size in (16, 32, 64, 256, 1024)}
+_ALSO_CALLED = {"4qam": "qpsk", "4psk": "qpsk", "2psk": "bpsk"}
+_ALSO_CALLED |= {str(size): name for size, name in _BY_SIZE.items()}
+_LARGEST_GRAY_SIDE = 16  # bare points of a square up to this side have always had the Gray labels
+
+_alphabets = functools.lru_cache(maxsize=64)(Alphabets)
+
+
+def alphabets_of(modulation: Any, unit_energy: object) -> Alphabets:
+    """Return the alphabets that the keywords name, for a complex channel."""
+    is_unit = flag("unit_energy", unit_energy)
+    if isinstance(modulation, Alphabets):  # a command has read the keywords already
+        return modulation
+    if isinstance(modulation, str) or not _is_for_each_user(modulation):
+        return _alphabets((_alphabet(modulation, is_unit),))
+    return for_each_user(modulation, is_unit)
+
+
+def for_each_user(modulations: Iterable[Any], unit_energy: object) -> Alphabets:
+    """Read a list that is known to have one entry for each user, even if these are all points."""
+    is_unit = flag("unit_energy", unit_energy)
+    return _alphabets(tuple(_alphabet(one, is_unit) for one in modulations), True)
+
+
+@functools.lru_cache(maxsize=64)
+def for_real_channel(alphabets: Alphabets) -> Alphabets:
+    """Return what a real H carries. There square QAM stands for the PAM of one part."""
+    real = {one: real_alphabet(one) for one in alphabets.each}
+    each = tuple(filter(None, map(real.get, alphabets.each)))
+    if len(each) < len(alphabets.each):
+        raise InputError(
+            "H is real, but the points of the modulation are complex or rotated. Give H and r as "
+            "complex arrays, or give the real levels that H multiplies"
+        )
+    return Alphabets(each, alphabets.is_list)
+
+
+def real_alphabet(one: Alphabet) -> Alphabet | None:
+    """Return the real points that an alphabet stands for, if there are any."""
+    if one.points.dtype.kind != "c":
+        return one
+    if one.square is None or not one.is_gray or one.rotation != 1:
+        return None
+    if one.is_named:
+        return named_alphabet(one.name, one.unit_energy, True)
+    step = one.square.side if one.square.parts == 2 else 1
+    levels = one.points[::step].real
+    return replace(alphabet_of(Constellation(levels, Square(len(levels), 1).labels)), name=one.name)
+
+
+def with_labels(modulation: Any, labels: Any) -> Any:
+    """Join points and labels, which the command line and MATLAB take as two options."""
+    if labels is None:
+        return modulation
+    if (
+        isinstance(modulation, str | Alphabets)
+        or _is_for_each_user(modulation)
+        or not _is_many(modulation)
+    ):
+        raise InputError("--labels goes with one list of points as the modulation")
+    is_index = isinstance(labels, str) and labels.lower() == "index"
+    return Constellation(modulation, None if is_index else labels)
+
+
+def _is_for_each_user(given: Any) -> bool:
+    if isinstance(given, Mapping):
+        raise InputError("modulation must be a list with one entry for each user, not a mapping")
+    if isinstance(given, np.ndarray):
+        return given.dtype.kind in "UO" and given.ndim == 1 and _is_for_each_user(given.tolist())
+    if not isinstance(given, list | tuple):
+        return False
+    is_ragged = (
+        len(
+            {
+                len(one)
+                for one in given
+                if isinstance(one, list | tuple | np.ndarray) and np.ndim(one)
+            }
+        )
+        > 1
+    )
+    return is_ragged or any(isinstance(one, str | Constellation) for one in given)
+
+
+def _alphabet(given: Any, is_unit: bool) -> Alphabet:
+    if isinstance(given, Constellation):
+        alphabet = alphabet_of(given)
+    elif not isinstance(given, str) and _is_many(given):
+        is_set = isinstance(given, set)
+        points = finite("modulation", list(given) if is_set else given)
+        alphabet = _from_points(tuple(points.ravel().tolist()), points.squeeze().shape, is_set)
+    else:
+        return named_alphabet(_name_of(given), is_unit)
+    if is_unit and abs(alphabet.energy - 1) > 2 * ON_GRID:
+        raise InputError(
+            f"the points given as modulation have the mean energy {alphabet.energy:.4g}, "
+            "which contradicts unit_energy=True. Give the points as they are sent, without it"
+        )
+    return alphabet
+
+
+def _is_many(given: Any) -> bool:
+    return isinstance(given, list | tuple | set) or math.prod(getattr(given, "shape", ())) != 1
+
+
+def _name_of(given: Any) -> str:
+    if isinstance(given, str) and given.lower() in ALL_NAMES:
+        return given.lower()
+    value = given.item() if hasattr(given, "item") else given
+    text = f"{value:g}" if isinstance(value, int | float) and value > 1 else repr(value)
+    if isinstance(value, str):
+        text = re.sub(r"^(qam|psk)(\d+)$", r"\2\1", re.sub(r"[\s_-]", "", value.lower()))
+    if (name := _ALSO_CALLED.get(text, text)) in ALL_NAMES:
+        return name
+    raise InputError(
+        f"unknown modulation {given!r}; choose from {ALL_NAMES}, or give the number of points of "
+        f"QAM, one of {list(_BY_SIZE)}, or the points themselves"
+    )
+
+
+@functools.lru_cache(maxsize=16)
+def _from_points(points: tuple[complex, ...], shape: tuple[int, ...], is_set: bool) -> Alphabet:
+    """Read bare points. A square has the Gray labels, and any other set those of its order."""
+    if set(points) <= {8, *_BY_SIZE}:
+        raise InputError(
+            f"modulation=[{', '.join(f'{point.real:g}' for point in points)}] could be points, or "
+            "a number of points for each user. Give a name for each user, or Constellation(points)"
+        )
+    if len(shape) > 1 and fit_square(np.array(points)) is None:
+        raise InputError(
+            f"modulation has the shape {shape}. Give a flat list of real or complex points, or a "
+            "Constellation for each user"
+        )
+    alphabet = alphabet_of(Constellation(np.array(points)))
+    if alphabet.square is None or alphabet.square.side > _LARGEST_GRAY_SIDE:
+        if is_set:
+            raise InputError(NO_ORDER)
+        return alphabet
+    ignores_order = not alphabet.is_gray and not is_set
+    return replace(alphabet, labels=alphabet.square.labels, ignores_order=ignores_order)

@@ -1,0 +1,94 @@
+"""What an ADC has put out: checking the samples, and finding the cell behind each."""
+
+import numpy as np
+
+from ..errors import InputError
+from .arrays import Array, Floats
+from .checks import finite, first, in_double, pieces
+from .quantizer import Quantizer, quantizers_of
+from .signs import check_signs, parts_of
+
+_SINGLE_PRECISION = 1e-6  # r may have been stored with seven digits
+
+
+def check_samples(quantizer: Quantizer, r: Array) -> None:
+    """Refuse an `r` that `quantizer` cannot have put out."""
+    if quantizers_of(quantizer):
+        _check_each_kind(quantizer, r)
+    elif len(quantizer.thresholds) == 1 and quantizer.outputs is None:
+        check_signs(r)
+    elif r.dtype.kind == "b" and quantizer.outputs is None:
+        raise InputError("r is logical, which only a quantizer with one threshold can produce")
+    elif not quantizer.thresholds:
+        if not all(np.isfinite(piece).all() for piece in pieces(r)):
+            finite("r", r)
+    elif any(
+        not np.isfinite(piece).all() or _is_off(quantizer, piece).any() for piece in pieces(r)
+    ):
+        wrong = first("r", r, _is_off(quantizer, finite("r", r)))
+        expected = "its outputs" if quantizer.outputs else "the midpoints of its cells"
+        raise InputError(
+            f"r is not an output of the quantizer: {wrong}, and it expects {expected}. If your ADC "
+            "reports other values, such as centroids, codes or values after a gain, list the one "
+            "of each cell as outputs= (--outputs)"
+        )
+
+
+def _check_each_kind(quantizer: Quantizer, r: Array) -> None:
+    for adc, antennas in quantizer._groups:
+        try:
+            check_samples(adc, r[..., antennas])
+        except InputError:
+            # Outputs that are right take the other antennas' place, so that an index points into r.
+            right = adc._quantize(np.zeros(1, in_double(r[..., :1]).dtype))
+            others_right = np.full(r.shape, right[0])
+            others_right[..., antennas] = r[..., antennas]
+            check_samples(adc, r if r.dtype.kind == "b" else others_right)
+            raise
+
+
+def can_report_zero(quantizer: Quantizer) -> bool:
+    return all(adc.thresholds and not _is_off(adc, np.zeros(1)).item() for adc in quantizer._kinds)
+
+
+def at_midpoints(quantizer: Quantizer, parts: Floats) -> Floats:
+    """Replace outputs of the user's own by the midpoints of their cells. `parts_of` gave these."""
+    if all(adc.outputs is None for adc in quantizer._kinds):
+        return parts
+    midpoints = parts.copy()
+    for adc, antennas in quantizer._groups:
+        if adc.outputs is not None:
+            midpoints[..., antennas, :] = adc._midpoints[cells_of(adc, parts[..., antennas, :])]
+    return midpoints
+
+
+def _is_off(quantizer: Quantizer, r: Array) -> Array:
+    parts, values = parts_of(r), np.asarray(quantizer.outputs or quantizer._midpoints)
+    slack = _SINGLE_PRECISION * (np.abs(parts) + np.diff(np.sort(values)).min())
+    return np.asarray((np.abs(values[cells_of(quantizer, parts)] - parts) > slack).any(axis=-1))
+
+
+def cells_of(quantizer: Quantizer, parts: Floats) -> Array:
+    """Return the number of the cell behind each real, checked sample of one kind of ADC."""
+    if quantizer.outputs is not None:
+        order = np.argsort(quantizer.outputs)
+        ascending = np.take(quantizer.outputs, order)
+        return order[np.searchsorted((ascending[:-1] + ascending[1:]) / 2, parts)]
+    if len(quantizer.thresholds) == 1:
+        return (parts > 0).astype(np.intp)
+    return quantizer._edges[1:-1].searchsorted(parts, "right")
+
+
+def offset_of_rows(quantizer: Quantizer, antennas: int, is_complex: bool) -> Floats:
+    """Return the offset of each real row, with those of the real parts first."""
+    offset = np.zeros(antennas, complex)
+    for adc, own in quantizer._groups:
+        offset[own] = adc.offset or 0.0
+    return np.concatenate([offset.real, offset.imag]) if is_complex else offset.real
+
+
+def with_midpoints(quantizer: Quantizer) -> Quantizer:
+    """Return one kind of ADC with its default outputs, which a linear estimator needs."""
+    if quantizer.outputs is None:
+        return quantizer
+    return Quantizer(quantizer.thresholds, offset=quantizer.offset)
