@@ -100,9 +100,11 @@ def round_to_points(
 ) -> None:
     """Set x to the points of the box that are nearest to y. A squared step costs one nat."""
     for j in range(len(table)):
-        if is_second(table, j):
-            continue
         k, best, is_first = table[j, 0].partner, table[j, 0], True
+        if k == j and lower[j] == upper[j]:
+            x[j] = lower[j]
+        if k < j or (k == j and lower[j] == upper[j]):
+            continue
         for entry in table[j]:
             if is_inside(entry, j, lower, upper):
                 # As a difference, this keeps the sign of a y that is tiny or huge.
@@ -134,6 +136,8 @@ def neighbour_of(
 ) -> int:
     """Return the place of the nearest point in the box that lies that way from x_j, or -1."""
     chosen, least = -1, math.inf
+    if x[j] == (upper[j] if direction > 0 else lower[j]):
+        return chosen
     for place in range(table.shape[1]):
         entry = table[j, place]
         own, other = entry.level - x[j], entry.other - x[entry.partner]

@@ -32,7 +32,6 @@ def real_form(batch: Batch) -> Problems:
     field = complex if link.is_complex else float
     H = flat.H if alphabets.rotations is None else in_double(flat.H) * alphabets.rotations
     r = at_midpoints(adc, _parts(flat.r, field))  # from here on, a cell is known by its midpoint
-    r.setflags(write=False)
     given = _parts(H, field), r, _parts(flat.noise_var, float), *adc._cells
     seconds = _fill(*given, table.ranges, table.displacement, rows, samples, box)
     if link.has_offset:

@@ -27,15 +27,15 @@ class Link:
 
     @property
     def is_one_bit(self) -> bool:
-        return all(len(adc.thresholds) == 1 for adc in self.quantizer._kinds)
+        return self.quantizer._threshold_counts == {1}
 
     @property
     def is_unquantized(self) -> bool:
-        return not any(adc.thresholds for adc in self.quantizer._kinds)
+        return self.quantizer._threshold_counts == {0}
 
     @property
     def has_offset(self) -> bool:
-        return any(any(adc.offset or ()) for adc in self.quantizer._kinds)
+        return self.quantizer._has_offset
 
     @property
     def is_sign(self) -> bool:

@@ -177,7 +177,7 @@ def _checked(H: Array, r: Array, noise: Floats, link: Link) -> Batch:
     check_samples(link.quantizer, r)
     if not is_complex and (qam := link.alphabets.shared) and qam.unit_energy and qam.parts == 2:
         _warn_if_stacked(H, qam)
-    if not all(adc.thresholds for adc in link.quantizer._kinds):
+    if 0 in link.quantizer._threshold_counts:
         _check_residuals(H, r, noise)
     return Batch(H, r, noise, link if is_complex else link.real())
 

@@ -192,6 +192,18 @@ class Quantizer:
         return (self,)
 
     @cached_property
+    def _threshold_counts(self) -> set[int]:
+        return {len(adc.thresholds) for adc in self._kinds}
+
+    @cached_property
+    def _has_offset(self) -> bool:
+        return any(any(adc.offset or ()) for adc in self._kinds)
+
+    @cached_property
+    def _has_outputs(self) -> bool:
+        return any(adc.outputs is not None for adc in self._kinds)
+
+    @cached_property
     def _reach(self) -> float:
         """Return the largest magnitude of a threshold with its offset."""
         thresholds = [abs(edge) for adc in self._kinds for edge in adc.thresholds]

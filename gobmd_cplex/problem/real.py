@@ -76,7 +76,7 @@ class Problem:
     @property
     def table(self) -> SymbolTable:
         alphabets = self.link.alphabets
-        return alphabets.table(self.n_symbols // alphabets.parts)
+        return alphabets.table(len(self.rows.table) // alphabets.parts)
 
     @property
     def has_costs(self) -> bool:

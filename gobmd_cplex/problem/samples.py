@@ -53,12 +53,13 @@ def can_report_zero(quantizer: Quantizer) -> bool:
 
 def at_midpoints(quantizer: Quantizer, parts: Floats) -> Floats:
     """Replace outputs of the user's own by the midpoints of their cells. `parts_of` gave these."""
-    if all(adc.outputs is None for adc in quantizer._kinds):
+    if not quantizer._has_outputs:
         return parts
     midpoints = parts.copy()
     for adc, antennas in quantizer._groups:
         if adc.outputs is not None:
             midpoints[..., antennas, :] = adc._midpoints[cells_of(adc, parts[..., antennas, :])]
+    midpoints.setflags(write=parts.flags.writeable)  # which Numba counts as part of the type
     return midpoints
 
 

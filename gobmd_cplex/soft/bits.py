@@ -80,7 +80,7 @@ def try_neighbours(loop: BitLoop, bits: Bits, rows: Rows, terms: Terms) -> None:
             while place >= 0 and table[j, place].level < math.inf and log_f < highest:
                 entry, place = table[j, place], place + step
                 x[j], x[k] = entry.level, entry.other
-                if x[j] != bits.x[j] or x[k] != bits.x[k]:
+                if _has_moved(loop, bits, j, x):
                     own_log_f = evaluate(rows, x, terms).log_f
                     log_value = with_prior(table, rows.costs, x, own_log_f)
                     _offer_entry(loop, bits, j, entry.number, log_value)
@@ -92,7 +92,8 @@ def try_neighbours(loop: BitLoop, bits: Bits, rows: Rows, terms: Terms) -> None:
 def offer(loop: BitLoop, bits: Bits, x: Floats, log_f: float) -> None:
     """Let a vector lower the ceilings of the bits in which it differs from the best one."""
     for j in range(len(x)):
-        _offer_entry(loop, bits, j, number_at(loop.table, j, x), log_f)
+        if _has_moved(loop, bits, j, x):
+            _offer_entry(loop, bits, j, number_at(loop.table, j, x), log_f)
 
 
 @kernel
@@ -122,13 +123,19 @@ def ceiling_for(loop: BitLoop, bits: Bits, x: Floats) -> float:
     """Return the log F below which this vector would change a ratio."""
     highest = -math.inf
     for j in range(len(x)):
-        k = loop.table[j, 0].partner
-        if x[j] != bits.x[j] or x[k] != bits.x[k]:
+        if _has_moved(loop, bits, j, x):
             number = number_at(loop.table, j, x)
             for bit in range(loop.own.shape[1]):
                 if loop.labels[j, number, bit] != loop.own[j, bit]:
                     highest = max(highest, _ceiling(bits, j, bit))
     return highest
+
+
+@inlined
+def _has_moved(loop: BitLoop, bits: Bits, j: int, x: Floats) -> bool:
+    """Tell whether x differs from the best vector in variable j or in its partner."""
+    k = loop.table[j, 0].partner
+    return bool((x[j] != bits.x[j]) | (x[k] != bits.x[k]))
 
 
 @inlined

@@ -37,6 +37,7 @@ class _Memory(NamedTuple):
     cavity_mean: Floats
     cavity_variance: Floats
     width: Floats
+    first_sites: Floats  # of the symbols
     of_symbols: Floats  # the means and the variances of their cavities
     terms: Terms
 
@@ -44,11 +45,21 @@ class _Memory(NamedTuple):
 def _new_memory(problem: Problem) -> _Memory:
     sigma, precision, linear, mean, variance, width = np.empty((6, problem.n_rows))
     model = new_gaussian(problem)
+    sites = _first_sites(problem)
     rounds = np.zeros(1, np.int64)
     of_symbols, terms = np.empty((2, problem.n_symbols)), new_terms(problem.n_rows)
     return _Memory(
-        model, rounds, sigma, precision, linear, mean, variance, width, of_symbols, terms
+        model, rounds, sigma, precision, linear, mean, variance, width, sites, of_symbols, terms
     )
+
+
+def _first_sites(problem: Problem) -> Floats:
+    """Start square QAM almost flat, as SEEP does, and any other points at their own moments."""
+    shared, table = problem.link.alphabets.shared, problem.table
+    if shared and shared.square:
+        return np.outer([_FIRST_PRECISION, 0.0], np.ones(problem.n_symbols))
+    precision = 1 / np.maximum(table.variances, _FLOOR)
+    return np.array([precision, precision * table.means])
 
 
 @inner
@@ -81,7 +92,8 @@ def _start(instance: Instance, memory: _Memory) -> None:
     factor = 1 / math.sqrt(2 * power) if power > 0 else 1.0
     for j in range(len(model.mean)):
         scale(model.channel[j], factor)
-        model.precision[j], model.linear[j], model.mean[j] = _FIRST_PRECISION, 0.0, 0.0
+        model.precision[j], model.linear[j] = memory.first_sites[0, j], memory.first_sites[1, j]
+        model.mean[j] = 0.0
     for i in range(len(memory.sigma)):
         sigma = memory.sigma[i] = factor / instance.samples.gain[i]
         memory.precision[i], memory.linear[i] = _FIRST_PRECISION, 0.0

@@ -105,21 +105,21 @@ def _squares(width: Floats, terms: Terms, factor: float) -> None:
 def sum_terms(width: Floats, terms: Terms) -> Sum:
     """Compute the terms from their margins, and add them up."""
     margin = terms.margin
-    shallow = cells = narrow = squares = 0  # counted without a branch, so that this is vectorised
+    shallow = cells = narrow = 0  # counted without a branch, so that this is vectorised
     for i in range(len(margin)):
         shallow += (margin[i] < _DEEP_TAIL) | (width[i] - margin[i] < _DEEP_TAIL)
         cells += width[i] < math.inf
         narrow += width[i] < NARROW
-        squares += width[i] <= 0  # such a row is in the three other counts too
-    unexplained = 0
-    for i in range(len(margin) if squares else 0):
+    squares = unexplained = 0  # of the unquantized rows, which are in all three counts above
+    for i in range(len(margin) if narrow else 0):
+        squares += width[i] <= 0
         unexplained += (width[i] <= 0) & (abs(margin[i]) > -width[i])
     least_margin, unscale = 0.0, 1.0
     if shallow == squares < len(margin) and not unexplained:
         least_margin = math.inf
         for i in range(len(margin)):
-            if width[i] > 0:
-                least_margin = min(least_margin, margin[i], width[i] - margin[i])
+            depth = min(margin[i], width[i] - margin[i])
+            least_margin = min(least_margin, depth if width[i] > 0 else math.inf)
         unscale = math.exp(-0.5 * least_margin * least_margin)
     if cells > squares:
         _cells(width, terms, narrow > squares, least_margin, unscale)

@@ -96,7 +96,8 @@ def probe(
         k, log_cutoff = rows.table[j, 0].partner, cutoff_of(best)
         low, high, other_low, other_high = lower[j], upper[j], lower[k], upper[k]
         lower[j] = upper[j] = level
-        shrink_to_points(rows.table, j, lower, upper)
+        if k != j:
+            shrink_to_points(rows.table, j, lower, upper)
         copy(y, probes.point)
         closed = relax(rows, work, lower, upper, probes.point, log_cutoff, predict) >= log_cutoff
         copy(probes.gradient, work.gradient)

@@ -6,7 +6,7 @@ and the factor goes into the user's column of H. For square QAM the levels are t
 
 import functools
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
 import numpy as np
@@ -34,6 +34,18 @@ class Alphabet:
     unit_energy: bool = False  # as the keyword said of a name
     displacement: float = 0.0  # how far rounding has moved a level from its point
     ignores_order: bool = False  # the labels are Gray, but the order of the points suggests others
+
+    def __eq__(self, other: object) -> bool:
+        """Compare by value, so that a worker finds what it has built for an earlier copy."""
+        return isinstance(other, Alphabet) and self._key == other._key
+
+    def __hash__(self) -> int:
+        return hash(self._key)
+
+    @cached_property
+    def _key(self) -> tuple[object, ...]:
+        values = (getattr(self, field.name) for field in fields(self))
+        return tuple(one.tobytes() if isinstance(one, np.ndarray) else one for one in values)
 
     @cached_property
     def levels(self) -> tuple[Floats, Floats]:

@@ -86,7 +86,16 @@ class Alphabets:
             )
 
     def table(self, users: int) -> SymbolTable:
-        return _table(self, users)
+        if users not in self._tables:
+            self._tables[users] = _table(self.of_users(users), self.parts)
+        return self._tables[users]
+
+    @cached_property
+    def _tables(self) -> dict[int, SymbolTable]:
+        return {}
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return Alphabets, (self.each, self.is_list)  # a worker builds its own tables
 
     def energy(self, users: int) -> float:
         """Return the mean of E|x|² over the users."""
@@ -193,12 +202,10 @@ class Alphabets:
     def _groups(self) -> tuple[list[tuple[Alphabet, Integers]], Integers]:
         """Return each alphabet with its users, and the place of each user in that order."""
         groups = [
-            (one, np.flatnonzero([own is one for own in self.each]))
+            (one, np.flatnonzero([own == one for own in self.each]))
             for one in dict.fromkeys(self.each)
         ]
         return groups, np.argsort(np.concatenate([own for _, own in groups]))
 
 
-@functools.lru_cache(maxsize=32)
-def _table(alphabets: Alphabets, users: int) -> SymbolTable:
-    return SymbolTable(alphabets.of_users(users), alphabets.parts)
+_table = functools.lru_cache(maxsize=32)(SymbolTable)

@@ -31,11 +31,18 @@ _alphabets = functools.lru_cache(maxsize=64)(Alphabets)
 def alphabets_of(modulation: Any, unit_energy: object) -> Alphabets:
     """Return the alphabets that the keywords name, for a complex channel."""
     is_unit = flag("unit_energy", unit_energy)
+    if isinstance(modulation, str):
+        return _by_name(modulation, is_unit)
     if isinstance(modulation, Alphabets):  # a command has read the keywords already
         return modulation
-    if isinstance(modulation, str) or not _is_for_each_user(modulation):
+    if not _is_for_each_user(modulation):
         return _alphabets((_alphabet(modulation, is_unit),))
     return for_each_user(modulation, is_unit)
+
+
+@functools.lru_cache(maxsize=64)
+def _by_name(name: str, is_unit: bool) -> Alphabets:
+    return _alphabets((_alphabet(name, is_unit),))
 
 
 def for_each_user(modulations: Iterable[Any], unit_energy: object) -> Alphabets:
