@@ -9,7 +9,7 @@ import numpy as np
 from ...problem.arrays import Flags, Floats
 from ...problem.real import Problem, Rows
 from ..algebra.vectors import copy
-from ..jit.compiled import SLICE, inlined, kernel
+from ..jit.compiled import SLICE, inlined, inner, kernel
 from ..points import just_above, shrink_all_to_points, shrink_to_points
 from .bound import relax
 from .incumbent import Incumbent, cutoff_of, offer_rounding
@@ -34,10 +34,8 @@ class Prober:
     """
 
     def __init__(self, problem: Problem, best: Incumbent, improves: bool) -> None:
-        work = new_workspace(problem)
-        reset(work, problem.rows)
-        self._memory = problem.rows, work, best, new_probes(problem.n_symbols)
-        self._improves = improves
+        self._memory = problem.rows, new_workspace(problem), best, new_probes(problem.n_symbols)
+        self._improves, self._is_unused = improves, True
         self.point = problem.box.start.copy()  # near the minimum of f over the last box
 
     def shrink(
@@ -49,15 +47,33 @@ class Prober:
         """
         is_new = True
         while True:
-            log_bound, is_done = probe(
-                *self._memory, lower, upper, self.point, self._improves, is_new
-            )
+            flags, self._is_unused = (self._improves, is_new, self._is_unused), False
+            log_bound, is_done = _probe_for_python(*self._memory, lower, upper, self.point, *flags)
             if is_done or not has_time():
                 return log_bound
             is_new = False
 
 
 @kernel
+def _probe_for_python(
+    rows: Rows,
+    work: Workspace,
+    best: Incumbent,
+    probes: Probes,
+    lower: Floats,
+    upper: Floats,
+    y: Floats,
+    improves: bool,
+    is_new: bool,
+    is_unused: bool,
+) -> tuple[float, bool]:
+    """Taking so many arrays from Python is slow to compile, so only this function does it."""
+    if is_unused:
+        reset(work, rows)
+    return probe(rows, work, best, probes, lower, upper, y, improves, is_new)
+
+
+@inner
 def probe(
     rows: Rows,
     work: Workspace,

@@ -7,7 +7,7 @@ import numpy as np
 from ...problem.arrays import Array, Flags, Floats, Integers, aligned_empty
 from ...problem.real import Problem, Rows
 from ..algebra.vectors import largest_magnitude
-from ..jit.compiled import kernel
+from ..jit.compiled import inner
 from ..jit.lanes import SINGLES
 from ..likelihood.objective import Terms, new_terms
 from .margins import Anchor, new_anchor
@@ -89,7 +89,7 @@ def new_workspace(problem: Problem) -> Workspace:
     )
 
 
-@kernel
+@inner
 def reset(work: Workspace, rows: Rows) -> None:
     """Start on a problem. Nothing of the last one stays, so that order changes no result."""
     state = work.state[0]

@@ -17,8 +17,8 @@ ENTRY = np.dtype(
     [
         ("level", "f8"),  # a row is sorted by this, and ends with infinity
         ("other", "f8"),  # the partner's level
-        ("partner", "i4"),
-        ("number", "i4"),  # the place of the entry's cost and of its bits
+        ("partner", "i8"),
+        ("number", "i8"),  # the place of the entry's cost and of its bits
     ]
 )
 NO_TABLE = np.empty((0, 0), ENTRY)
