@@ -201,5 +201,7 @@ def undecidable(name: str) -> InputError:
     return InputError(
         f"CPLEX's tolerances accept a vector that breaks the constraint {name}, by a tiny share of "
         "its terms. Write it with coefficients of similar size, or with whole numbers. For a "
-        "strict inequality, put the limit halfway between two values that the sum can take"
+        "strict inequality, put the limit halfway between two values that the sum can take. The "
+        "cause may also be a limit or a bound past 1e8, which CPLEX is not given; shift or scale "
+        "its variables to bring it nearer"
     )
