@@ -186,7 +186,7 @@ def _list_choices(rows: Rows, q: Quadratic, lower: Floats, upper: Floats, y: Flo
     """List each free variable's levels and choices. Returns False if one has too many levels."""
     count, costs = q.scalars[0].count, rows.costs
     for a in range(count):
-        j, listed, levels = np.int64(q.variables[a]), 0, 0
+        j, listed, levels = q.variables[a], 0, 0
         for entry in rows.table[j]:
             if not is_inside(entry, j, lower, upper):
                 continue

@@ -101,7 +101,7 @@ def _checked_points(given: object) -> Array:
 
 def distances_between(points: Array) -> Array:
     """Return the distances of all pairs, with infinity for a point and itself."""
-    distances = np.abs(points[:, np.newaxis] - points)
+    distances: Array = np.abs(points[:, np.newaxis] - points)
     np.fill_diagonal(distances, np.inf)
     return distances
 

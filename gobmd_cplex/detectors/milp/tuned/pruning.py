@@ -109,6 +109,7 @@ def compile_pruner() -> None:
     problem = tiny_problem()
     state, (lower, upper, y, _) = SearchState(problem), problem.box
     state.offer(lower)
+    Prober(problem, state.best, improves=False).shrink(lower.copy(), upper.copy())
     bound = new_quadratic_bound(problem)
     start_problem(problem.rows, bound, _MOST_LOSS, True)
     _fit_and_tighten(problem.rows, bound, state.best, lower, upper, y)
