@@ -28,6 +28,8 @@ if TYPE_CHECKING:
     from .problem.quantizer import Quantizer
     from .problem.signs import quantize
     from .problem.symbols import modulate, nearest_symbols
+    from .study.error_rate.estimate import ml_error_rate
+    from .study.error_rate.result import ErrorRates
     from .study.methods import Batched
     from .study.report.study import Study
     from .study.simulate import simulate
@@ -49,6 +51,8 @@ else:
         "problem.symbols": ("modulate", "nearest_symbols"),
         "api.results": ("Audit", "Detection", "Detections"),
         "api.soft_output": ("llr",),
+        "study.error_rate.estimate": ("ml_error_rate",),
+        "study.error_rate.result": ("ErrorRates",),
         "study.methods": ("Batched",),
         "study.simulate": ("simulate",),
         "study.report.study": ("Study",),
@@ -80,6 +84,7 @@ __all__ = [
     "Detection",
     "Detections",
     "ErrorBounds",
+    "ErrorRates",
     "FitWarning",
     "Gobmd",
     "GobmdError",
@@ -95,6 +100,7 @@ __all__ = [
     "detect_batch",
     "error_bounds",
     "llr",
+    "ml_error_rate",
     "modulate",
     "nearest_symbols",
     "neg_log_likelihood",

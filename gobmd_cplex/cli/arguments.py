@@ -92,6 +92,9 @@ def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
 
     _add_simulation(command("simulate", "Measure bit error rates over SNR."))
     _add_bounds(command("bounds", "Bound the error rate of ML, or the antennas that it needs."))
+    _add_error_rate(
+        command("error-rate", "Estimate the error rate of ML, however rare errors are.")
+    )
     return parser.parse_args(_attach_numbers(argv))
 
 
@@ -166,6 +169,21 @@ def _add_bounds(parser: argparse.ArgumentParser) -> None:
     _add_signal(parser)
     parser.add_argument("--plot", metavar="FILE", help="draw the band to .png, .pdf or .svg")
     parser.add_argument("--out", metavar="FILE", help="write the table to .csv or .mat")
+
+
+def _add_error_rate(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--antennas", type=_count, required=True)
+    _add_sweep(parser)
+    _add_signal(parser)
+    add(
+        "--precision", type=float, default=0.1, help="of the 95%% interval; 0.1 (default) is +-10%%"
+    )
+    add("--time-limit", type=float, metavar="SECONDS", help="for each SNR")
+    add("--seed", type=_count, default=0)
+    add("--workers", type=_count, default=1, metavar="N", help="default 1; -1 for all cores")
+    add("--plot", metavar="FILE", help="draw the curve to .png, .pdf or .svg")
+    add("--out", metavar="FILE", help="write the table to .csv or .mat")
 
 
 def _add_simulation(parser: argparse.ArgumentParser) -> None:

@@ -20,6 +20,7 @@ from ..kernels.real_form import tiny_problem
 from ..parallel.progress import progress_bar
 from ..parallel.workers import Workers, count_workers
 from ..problem.quantizer import Quantizer
+from ..study.error_rate.estimate import compile_error_rate
 from .streams import show
 
 _H, _R = np.array([[1.0, 0.5], [0.5, -1.0]]), np.ones(2)
@@ -49,6 +50,7 @@ FIRST_USES: list[Callable[[], object]] = [
     functools.partial(_llr, "native", demapping="app"),
     functools.partial(_llr, "exhaustive"),
     functools.partial(_llr, "gobmd"),
+    compile_error_rate,
     lambda: list(boxes_without(tiny_problem(), _R)),
     functools.partial(neg_log_likelihood, _H, _R, _R, noise_var=1.0),
 ]

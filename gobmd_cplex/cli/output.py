@@ -23,6 +23,8 @@ from .streams import show
 
 VERSION = 1  # of result files and JSON lines
 RESULT_SUFFIXES = (".mat", ".npz", ".csv")
+TABLE_SUFFIXES = (".csv", ".mat")
+_TABLE_VERSION = 1  # of the files of `gobmd bounds` and `gobmd error-rate`
 _TABLE_ROWS = 20
 
 
@@ -62,6 +64,19 @@ class Results:
             return
         with replacing(path) as draft, draft.open("wb") as file:
             np.savez(file, **arrays)
+
+
+def write_columns(path: str, columns: dict[str, Any]) -> None:
+    """Write a table with one row for each SNR."""
+    version = {"format_version": _TABLE_VERSION}
+    if Path(path).suffix.lower() == ".mat":
+        write_mat(path, columns | version)
+    else:
+        write_csv(path, (row | version for row in rows_of(columns)))
+
+
+def rows_of(columns: dict[str, Any]) -> list[dict[str, Any]]:
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
 
 def symbols_text(x: Array, width: int = 26) -> str:

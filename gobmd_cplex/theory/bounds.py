@@ -262,13 +262,20 @@ def _pairs_at(
             bar.update(0 if adc.thresholds else 1)
 
 
-def _check_scope(link: Link, users: int, points: list[float], others: Mapping[str, object]) -> None:
+def beyond_rayleigh(others: Mapping[str, object], subject: str) -> str | None:
+    """Name what these keywords of `simulate` add to Rayleigh fading with a known channel."""
     for name, value in others.items():
         if name not in _RAYLEIGH:
-            raise InputError(f"the bounds take no keyword {name!r}")
+            raise InputError(f"{subject} no keyword {name!r}")
         plain = value.lower() if isinstance(value, str) else value
         if not isinstance(plain, str | numbers.Real | None) or plain != _RAYLEIGH[name]:
-            _refuse("a channel of your own" if name == "channel" else name)
+            return "a channel of your own" if name == "channel" else name
+    return None
+
+
+def _check_scope(link: Link, users: int, points: list[float], others: Mapping[str, object]) -> None:
+    if other := beyond_rayleigh(others, "the bounds take"):
+        _refuse(other)
     one = link.alphabets.shared
     if one is None:
         _refuse("a modulation for each user")
@@ -291,5 +298,6 @@ def _check_scope(link: Link, users: int, points: list[float], others: Mapping[st
 def _refuse(what: str) -> NoReturn:
     raise InputError(
         f"the bounds do not cover {what}. They hold for BPSK and QPSK, independent Rayleigh "
-        "fading, a known channel and the same ADC at every antenna. Simulate other links"
+        "fading, a known channel and the same ADC at every antenna. For other links, use "
+        "ml_error_rate or simulate"
     )

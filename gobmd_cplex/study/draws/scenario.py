@@ -94,9 +94,7 @@ class Scenario:
         """
         users, symbols = self.channels.users, self.link.alphabets
         energy, errors = symbols.energy(users), np.zeros(1)
-        noise_var = noise_var_at(snr_db, signal_power(self.snr_per, users, symbols))
-        noise_var, power = noise_var / self._n0_per_variance, self._channel_power
-        link = self._link_at(users * energy * power + noise_var)
+        (link, noise_var), power = self.link_at(snr_db), self._channel_power
         blocks = range(start // BLOCK, -(-stop // BLOCK))
         wanted = slice(start % BLOCK, start % BLOCK + stop - start)
         parts = zip(*map(self._draw, blocks), strict=True)
@@ -116,11 +114,16 @@ class Scenario:
         variances = np.tile(noise_var + users * energy * errors, (len(r), 1))
         return Batch(known, r, variances, link), sent, H
 
-    def _link_at(self, received_power: float) -> Link:
+    def link_at(self, snr_db: float) -> tuple[Link, float]:
+        """Return the link with the ADC of this SNR, and the variance of the noise."""
+        users, alphabets = self.channels.users, self.link.alphabets
+        noise_var = noise_var_at(snr_db, signal_power(self.snr_per, users, alphabets))
+        noise_var /= self._n0_per_variance
         if self.adc_bits is None:
-            return self.link
+            return self.link, noise_var
+        received_power = users * alphabets.energy(users) * self._channel_power + noise_var
         adc = uniform_for_power(self.adc_bits, received_power / self.link.parts)
-        return replace(self.link, quantizer=adc)
+        return replace(self.link, quantizer=adc), noise_var
 
     @property
     def _channel_power(self) -> float:
