@@ -92,7 +92,7 @@ def test_benchmarks_run_in_quick_mode(tmp_path, script):
         pytest.importorskip("komm")  # which needs Python 3.11
     assert run(sys.executable, script, "--quick", "--out", tmp_path)
     pictures = {"paper_figures": 4, "links": 2, "published": 1, "against_exhaustive": 1, "coded": 1}
-    pictures["psk_and_mixed_adcs"] = 1
+    pictures["psk_and_mixed_adcs"] = pictures["error_rate"] = 1
     assert len(list(tmp_path.glob("*.png"))) == pictures.get(script.stem, 0)
 
 
