@@ -7,14 +7,15 @@ BIN := $(VENV)/bin
 demo: $(VENV)/.installed
 	$(BIN)/gobmd demo
 
-# Two workers share the cores, so more threads in BLAS would only wait for each other.
+# The workers share the cores, so more threads in BLAS would only wait for each other.
 test test-slow: export OPENBLAS_NUM_THREADS = 1
 
 # The tests start hundreds of interpreters, and each should find its code compiled.
+# Many tests wait for those, so three workers keep two cores busy.
 test: $(VENV)/.installed-dev
 	$(BIN)/python -m compileall -q gobmd_cplex
 	$(BIN)/gobmd compile
-	$(BIN)/pytest -n 2 -q --dist worksteal -m "not slow"
+	$(BIN)/pytest -n 3 -q --dist worksteal -m "not slow"
 
 test-slow: $(VENV)/.installed-dev
 	$(BIN)/pytest -n 2 -q --dist worksteal -m slow

@@ -85,8 +85,8 @@ def drawn_pairs(antennas, users, noise_var, thresholds, points, draws):
 
     def log_likelihood(mean):
         low, high = (edges[cells] - mean) / sigma, (edges[cells + 1] - mean) / sigma
-        far, near = log_ndtr(np.minimum(low, -high)), log_ndtr(np.minimum(high, -low))
-        return (near + np.log1p(-np.exp(far - near))).sum(axis=1)
+        with np.errstate(divide="ignore"):  # a rival that is so unlikely is never preferred
+            return np.log(ndtr(np.minimum(high, -low)) - ndtr(np.minimum(low, -high))).sum(axis=1)
 
     own = log_likelihood(sent)
     for rival in list(itertools.product(points, repeat=users))[1:]:

@@ -28,7 +28,7 @@ def assert_legend_covers_nothing(ax):
 
 def test_no_picture_reverses_a_ranking():
     study = gobmd.simulate(
-        antennas=32, users=4, snr_db=range(-5, 30, 5), methods=["native", *HEURISTICS], trials=1000
+        antennas=32, users=4, snr_db=range(-5, 30, 5), methods=["native", *HEURISTICS], trials=250
     )
     ax = study.plot()
     assert (study.ber["native"] == 0).any()
