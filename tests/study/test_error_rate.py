@@ -108,8 +108,11 @@ def test_the_floor_from_multiples_of_a_whole_vector_is_found():
     )
 
 
-def test_pairs_are_drawn_with_the_density_that_weights_them():
-    alphabets = Link.parse(["bpsk", gobmd.Constellation([1, 3, 1j, -2 - 1j])]).alphabets
+@pytest.mark.parametrize(
+    "points", [[1, 3, 1j, -2 - 1j], [1, 3, 1j, 3j]], ids=["uneven", "mirrored"]
+)
+def test_pairs_are_drawn_with_the_density_that_weights_them(points):
+    alphabets = Link.parse(["bpsk", gobmd.Constellation(points)]).alphabets
     rivals, rng = Rivals(alphabets, users=2, antennas=8), np.random.default_rng(0)
     vectors = alphabets.symbols(np.array(list(np.ndindex(2, 4))))
     one, other = np.triu_indices(8, 1)
@@ -129,6 +132,11 @@ def test_common_errors_are_counted_in_the_trials_of_simulate():
     study = gobmd.simulate(**sizes, methods="native", seed=3, snr_per="bit")
     for name in ("ber", "ber_low", "ber_high", "vector_error_rate"):
         assert getattr(rates, name) == pytest.approx(getattr(study, name)["native"])
+
+
+def test_a_rate_below_the_range_of_a_float_is_zero():
+    rates = ml_error_rate(128, 1, 80, adc_bits=math.inf)  # it is about 1e-990
+    assert (rates.ber, 0 < rates.ber_high < 1e-300) == (0, True)
 
 
 def test_a_seed_gives_the_same_on_any_workers_and_beside_any_points():

@@ -24,7 +24,6 @@ from ..draws.channels import channels_for
 from ..draws.scenario import Scenario
 from .point import Point, run_task
 from .result import ErrorRates
-from .rivals import Rivals
 from .sums import Rates
 from .trials import Proposal, Trials
 
@@ -116,7 +115,6 @@ def ml_error_rate(
     snr_per, seed = checked_snr_per(snr_per), whole_number("seed", seed, 0)
     scenario = Scenario(channels, link, bits_that_follow, snr_per, None, seed, Limits())
     seconds = Limits.parse(time_limit, None).seconds
-    rivals = Rivals(link.alphabets, users, antennas)
     if seconds < np.inf:  # the clock does not count compilation
         compile_error_rate()
 
@@ -126,7 +124,7 @@ def ml_error_rate(
         progress_bar(_STEPS_PER_POINT * len(points), " steps", progress) as bar,
     ):
         for number, point in enumerate(points):
-            trials = Trials(scenario, rivals, point, deadline=time.perf_counter() + seconds)
+            trials = Trials(scenario, point, deadline=time.perf_counter() + seconds)
             show = functools.partial(_show_progress, bar, number)
             rows.append(Point(trials, pool, precision, show).estimate())
             show(1.0)
@@ -143,13 +141,8 @@ def _show_progress(bar: Any, finished_points: int, share: float) -> None:
 def compile_error_rate() -> None:
     """Compile all that a point may need."""
     compile_long_search()
-    for quantizer in (None, Quantizer.ideal()):
-        link, channels = (
-            Link.parse(quantizer=quantizer),
-            channels_for(1, 1, "rayleigh", None, 0.0, False),
-        )
-        rivals = Rivals(link.alphabets, 1, 1)
-        trials = Trials(
-            Scenario(channels, link, None, "antenna", None, 0, Limits()), rivals, 0.0, np.inf
-        )
-        trials.tilted(Proposal(np.full(len(rivals), 1 / len(rivals)), 8), 1, (0, 0))
+    channels = channels_for(1, 1, "rayleigh", None, 0.0, False)
+    for link in (Link.parse(), Link.parse(quantizer=Quantizer.ideal())):
+        trials = Trials(Scenario(channels, link, None, "antenna", None, 0, Limits()), 0.0, np.inf)
+        count = len(trials.rivals)
+        trials.tilted(Proposal(np.full(count, 1 / count), 8), 1, (0, 0))

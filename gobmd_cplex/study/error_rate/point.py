@@ -31,6 +31,7 @@ _LEAST_CANDIDATES, _LEAST_IN_A_TRIAL, _MOST_CANDIDATES = 16, 256, 256  # for an 
 _SOLVED_SHARE = 0.5  # of the mean weight; lighter trials are solved only now and then
 _MOST_PLAIN_BLOCK = 2**18  # entries of H
 _FEWEST_EFFECTIVE_ERRORS = 5  # with fewer, the weights do not show their own spread
+_LOG_OF_UNDERFLOW = -800.0  # a bound this low is far below the smallest float
 # A point gives up after so many trials, times the errors that its precision needs.
 _MOST_TILTED, _MOST_PLAIN = 1e3, 1e5
 
@@ -54,6 +55,8 @@ class Point:
     def estimate(self) -> Rates:
         with contextlib.suppress(OutOfTimeError):
             self._run()
+        if self._log_unit < _LOG_OF_UNDERFLOW:
+            return Rates(0.0, 0.0, sys.float_info.min, 0.0, self._plain.trials)
         if self._tilted.effective_errors < _FEWEST_EFFECTIVE_ERRORS:
             self._warn_of_unproven(self._plain)
             return self._plain.rates()
@@ -65,17 +68,19 @@ class Point:
     def _run(self) -> None:
         if self._add(self._plain, self._plain_blocks(_FIRST_TRIALS)):
             return
-        if self._plain.vectors < _COMMON_ERRORS:
-            proposal = self._pilot()
-            if proposal.log_unit < math.log(_LARGEST_BOUND):
-                self._log_unit = proposal.log_unit
-                if not self._add(self._tilted, self._tilted_blocks(proposal)):
-                    self._warn_of_giving_up(self._tilted, "a few of them dominate the sum")
-                return
-        if not self._add(self._plain, self._plain_blocks(_MOST_PLAIN * self._needed_errors)):
-            self._warn_of_giving_up(
-                self._plain, "too many vectors are near for importance sampling"
-            )
+        proposal = self._pilot() if self._plain.vectors < _COMMON_ERRORS else None
+        if proposal is None or proposal.log_unit >= math.log(_LARGEST_BOUND):
+            blocks = self._plain_blocks(_MOST_PLAIN * self._needed_errors)
+            if not self._add(self._plain, blocks):
+                self._warn_of_giving_up(
+                    self._plain, "too many pairs of vectors are easily confused"
+                )
+            return
+        self._log_unit = proposal.log_unit
+        if self._log_unit < _LOG_OF_UNDERFLOW:
+            return
+        if not self._add(self._tilted, self._tilted_blocks(proposal)):
+            self._warn_of_giving_up(self._tilted, "a few of them dominate the sum")
 
     def _add(self, sums: Sums, blocks: Iterable[Task]) -> bool:
         """Add blocks to the sums until those are good enough. Returns whether they became so."""
@@ -105,7 +110,7 @@ class Point:
 
     def _pilot(self) -> Proposal:
         """Fit the mixture of pairs to their Bhattacharyya bounds, with trials of its own."""
-        count = self._trials.n_components
+        count = len(self._trials.rivals)
         proposal = Proposal(np.full(count, 1 / count), self._candidates(0.0))
         drawn: list[tuple[Floats, Floats, Floats]] = []
         counts = np.zeros(count)
@@ -128,6 +133,8 @@ class Point:
             proposal = Proposal(
                 shares, self._candidates(log_bound), log_bound, _SOLVED_SHARE * mean_weight
             )
+            if log_bound < 2 * _LOG_OF_UNDERFLOW:  # no further round could raise it so far
+                break
         return proposal
 
     def _candidates(self, log_bound: float) -> int:

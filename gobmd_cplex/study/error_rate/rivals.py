@@ -22,6 +22,7 @@ _SHARPNESS_OF_MULTIPLES, _TILTS_OF_MULTIPLES = (1.0, 3.0, 10.0, 30.0, 100.0), (0
 _MOST_MULTIPLES = 32
 _EVEN_SHARE = 0.2  # of the mixture is never adapted, so that every kind of pair goes on being drawn
 _FITTING_STEPS = 15
+_NEGLIGIBLE = -60.0  # the log of a weight beside the largest
 
 
 class Rivals:
@@ -49,14 +50,23 @@ class Rivals:
         return len(self._exponents)
 
     def _log_of_others(self, one: Alphabet) -> Floats:
-        points = one.points
-        sums, is_same = _sums(points[:, np.newaxis], points), np.eye(len(points), dtype=bool)
-        table = np.empty((len(self), len(points)))
+        """Sum the weights of the other points, once for each point that symmetry leaves."""
+        sums = _sums(one.points[:, np.newaxis], one.points)
+        rounded = (sums / one.least_distance**2).round(9) + 0.0
+        views = [rounded[:, a, np.lexsort(rounded[:, a])].tobytes() for a in range(len(one.points))]
+        firsts: dict[bytes, int] = {}
+        own, copies = np.unique(
+            [firsts.setdefault(v, a) for a, v in enumerate(views)], return_inverse=True
+        )
+        sums, table = sums[:, own].reshape(3, -1), np.empty((len(self), len(own)))
         for component, exponents in enumerate(self._exponents):
-            logs = np.where(is_same, -np.inf, np.tensordot(exponents, sums, 1))
+            logs = (exponents @ sums).reshape(len(own), -1)
+            logs[np.arange(len(own)), own] = -np.inf
             most = logs.max(axis=1, keepdims=True)
-            table[component] = most[:, 0] + np.log(np.exp(logs - most).sum(axis=1))
-        return table
+            logs -= most
+            np.exp(np.maximum(logs, _NEGLIGIBLE, out=logs), out=logs)  # underflow would be slow
+            table[component] = most[:, 0] + np.log(logs.sum(axis=1))
+        return table[:, copies]
 
     def draw(self, rng: np.random.Generator, components: Integers) -> Integers:
         """Return the numbers of the points of x and of x′, with one pair for each component."""

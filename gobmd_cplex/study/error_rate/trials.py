@@ -1,5 +1,6 @@
 """Blocks of trials at one SNR, plain or tilted. The seed and a block's place fix its draws."""
 
+import functools
 import math
 import time
 from typing import NamedTuple
@@ -22,6 +23,8 @@ from ..draws.scenario import Scenario
 from .rivals import Rivals
 
 _NUMBERS_AT_ONCE = 2**16  # of the candidates, so that they stay in the processor's cache
+
+_rivals = functools.lru_cache(maxsize=1)(Rivals)
 
 
 class OutOfTimeError(Exception):
@@ -58,12 +61,12 @@ class Tilted(NamedTuple):
 
 
 class Trials:
-    def __init__(self, scenario: Scenario, rivals: Rivals, snr_db: float, deadline: float) -> None:
+    def __init__(self, scenario: Scenario, snr_db: float, deadline: float) -> None:
         self._scenario, self.snr_db, self._deadline = scenario, snr_db, deadline
         self.antennas, users = scenario.channels.antennas, scenario.channels.users
-        self.channel_size, self.n_components = self.antennas * users, len(rivals)
+        self.users, self.channel_size = users, self.antennas * users
         self.n_bits = scenario.link.alphabets.n_bits(users)
-        self._rivals, self._sizer = rivals, TaskSizer(2**20)
+        self._sizer = TaskSizer(2**20)
         self._link, self._noise_var = scenario.link_at(snr_db)
         self._sigma, antennas = math.sqrt(self._noise_var / 2), self.antennas
         edges, _, spans = self._link.quantizer._cells
@@ -72,6 +75,11 @@ class Trials:
         _, leaders, groups = np.unique(spans[:, 1] - spans[:, 0], True, True)
         scaled = edges / self._sigma, spans, np.ascontiguousarray(offsets / self._sigma)
         self._adcs = tilting.Antennas(*scaled, groups, leaders)
+
+    @property
+    def rivals(self) -> Rivals:
+        """Return the mixture of pairs. For many points it is slow to make, so only a pilot does."""
+        return _rivals(self._link.alphabets, self.users, self.antennas)
 
     def plain(self, start: int, stop: int) -> Errors:
         """Run the very trials that `simulate` would."""
@@ -83,7 +91,7 @@ class Trials:
     def tilted(self, proposal: Proposal, count: int, key: tuple[int, ...]) -> Errors:
         """Run trials in which ML errs if it returns one of the pair, and the other was sent."""
         rng = self._generator(key)
-        drawn = self._draw(rng, proposal, rng.choice(len(self._rivals), count, p=proposal.shares))
+        drawn = self._draw(rng, proposal, rng.choice(len(self.rivals), count, p=proposal.shares))
         log_bounds = drawn.log_integrals - logsumexp(drawn.log_densities, 1, proposal.shares)
         bounds = np.exp(np.minimum(log_bounds - proposal.log_unit, 300))
         weights = bounds * np.exp(-drawn.half_gaps)
@@ -107,7 +115,7 @@ class Trials:
         return np.random.default_rng(seed)
 
     def _draw(self, rng: np.random.Generator, proposal: Proposal, components: Integers) -> Tilted:
-        numbers = self._rivals.draw(rng, components)
+        numbers = self.rivals.draw(rng, components)
         x, rival = self._link.alphabets.symbols(numbers).astype(complex)
         directions, pairs = _coordinates(x / self._sigma, rival / self._sigma)
         count, antennas, n_groups = len(x), len(self._adcs.groups), len(self._adcs.leaders)
@@ -128,8 +136,8 @@ class Trials:
             pairs=numbers,
             directions=directions,
             chosen=chosen.view(complex),
-            log_densities=self._rivals.log_densities(x, rival),
-            log_integrals=logs[:, 0] - self._rivals.log_vectors,
+            log_densities=self.rivals.log_densities(x, rival),
+            log_integrals=logs[:, 0] - self.rivals.log_vectors,
             half_gaps=np.abs(logs[:, 1]) / 2,
         )
 
