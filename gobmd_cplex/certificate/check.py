@@ -78,21 +78,31 @@ def verify(
         )
     except (TypeError, ValueError):  # not a symbol vector, or not three equal tables
         return False
-    numbers = problem.link.alphabets.numbers_at(answer.ravel())
     each, last = _numbering(problem, upper)
-    if points.shape[1:] != last.shape or not _partitions(
-        (lower + last) / 2, (upper + last) / 2, last
-    ):
+    if points.shape[1:] != last.shape:
+        return False
+    lower, upper = (lower + last) / 2, (upper + last) / 2  # which are now ranks, from 0
+    if not _partitions(lower, upper, last):
         return False
     # Real symbols have one imaginary level, and from here on every user has both parts.
     padding = (0, 0), (0, 2 * len(each) - len(last))
-    lower, upper, points = (
-        np.pad(a, padding) for a in ((lower + last) / 2, (upper + last) / 2, points)
-    )
-    own = np.array(
-        [(_coordinates(one)[n], one.ranks[n]) for one, n in zip(each, numbers, strict=True)]
-    )
-    levels, ranks = own.transpose(1, 2, 0).reshape(2, -1)
+    leaves = (np.pad(table, padding) for table in (lower, upper, points))
+    numbers = problem.link.alphabets.numbers_at(answer.ravel())
+    return _bounds_reach(problem, each, numbers, *leaves)
+
+
+def _bounds_reach(
+    problem: Batch,
+    each: list[Alphabet],
+    numbers: Integers,
+    lower: Floats,
+    upper: Floats,
+    points: Floats,
+) -> bool:
+    """Tell whether every leaf's bound reaches f of the vector whose points have these numbers."""
+    chosen = list(zip(each, numbers, strict=True))
+    levels = np.ravel([_coordinates(one)[number] for one, number in chosen], order="F")
+    ranks = np.ravel([one.ranks[number] for one, number in chosen], order="F")
     with np.errstate(all="ignore"):  # a NaN fails the comparison below
         log_f, _, sensitivity = _tangents(problem, each, levels[np.newaxis])
         if log_f[0] == -np.inf:  # noiseless samples without quantization: nothing lies below 0
@@ -100,9 +110,9 @@ def verify(
         target = log_f[0] + 2 * _EPSILON * sensitivity[0] @ np.abs(levels) - _LOG_TOLERANCE
         step = 1 + 2**18 // max(problem.r.size, *(len(one.points) for one in each))
         for at in (slice(k, k + step) for k in range(0, len(points), step)):
-            bounds = _log_bounds(problem, each, lower[at], upper[at], points[at])
+            log_bounds = _log_bounds(problem, each, lower[at], upper[at], points[at])
             is_x = ((lower[at] == ranks) & (upper[at] == ranks)).all(axis=1)
-            if not (is_x | (bounds >= target)).all():
+            if not (is_x | (log_bounds >= target)).all():
                 return False
     return True
 

@@ -103,7 +103,8 @@ def round_to_points(
         k, best, is_first = table[j, 0].partner, table[j, 0], True
         if k == j and lower[j] == upper[j]:
             x[j] = lower[j]
-        if k < j or (k == j and lower[j] == upper[j]):
+            continue
+        if is_second(table, j):
             continue
         for entry in table[j]:
             if is_inside(entry, j, lower, upper):

@@ -39,16 +39,13 @@ class Columns:
         for j, levels in enumerate(table.levels):
             self._levels[j, : len(levels)] = levels
 
-        self.n_steps, self.paired_users = (
-            len(steps),
-            np.flatnonzero(table.is_paired[:users]).tolist(),
-        )
+        self.n_steps = len(steps)
         self.names = [
             f"gobmd_u_{j}" if top == self._last_rank[j] else f"gobmd_b_{j}_{rank + 1}"
             for j, rank, _, _, top in steps
         ]
         self.of_points: dict[int, range] = {}  # by user
-        for user in self.paired_users:
+        for user in np.flatnonzero(table.is_paired[:users]).tolist():
             count = len(table.alphabets[user].points)
             self.of_points[user] = range(len(self.names), len(self.names) + count)
             self.names += [f"gobmd_z_{user}_{number}" for number in range(count)]
@@ -69,7 +66,7 @@ class Columns:
         """Return the columns' values at x. Where x lies between levels, so do they."""
         steps = np.clip((x[self.variable] - self._base) / self.step, 0, self.tops[: self.n_steps])
         alphabets, users = self.table.alphabets, self.table.users
-        points = [(alphabets[k].coordinates == x[k::users]).all(axis=1) for k in self.paired_users]
+        points = [(alphabets[k].coordinates == x[k::users]).all(axis=1) for k in self.of_points]
         return np.concatenate([steps, *points]) if points else steps
 
     def limits(self, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
@@ -112,10 +109,8 @@ class Columns:
             if not self.table.is_paired[j]:
                 rows += [step >= following for step, following in itertools.pairwise(steps)]
                 continue
-            z, ranks = (
-                [u[column] for column in self.of_points[j % users]],
-                alphabet.ranks[:, j // users],
-            )
+            z = [u[column] for column in self.of_points[j % users]]
+            ranks = alphabet.ranks[:, j // users]
             for rank, (step, following) in enumerate(itertools.pairwise([1, *steps, 0])):
                 on_level = model.sum_vars(itertools.compress(z, ranks == rank))
                 rows.append(on_level == step - following)

@@ -84,7 +84,7 @@ class ErrorRates:
             unproven=np.zeros(len(order), np.int64),
         )
         ax = figures.new_axes() if ax is None else ax
-        plots.draw_curves(ax, [curve], self.settings, intervals=True, bounds=False, band=None)
+        plots.draw_curves(ax, [curve], self.settings, intervals=True, upper_ends=False, band=None)
         return ax
 
 

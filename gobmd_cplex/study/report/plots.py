@@ -32,7 +32,7 @@ class _Drawn(NamedTuple):
     curve: Curve
     study: int
     settings: Mapping[str, Any]
-    has_bounds: bool
+    has_upper_ends: bool  # of the intervals, at points without errors
 
 
 def draw_curves(
@@ -40,7 +40,7 @@ def draw_curves(
     curves: list[Curve],
     settings: Mapping[str, Any],
     intervals: bool,
-    bounds: bool,
+    upper_ends: bool,
     band: "ErrorBounds | None",
 ) -> None:
     earlier = [drawn for _, drawn in _study_lines(ax)]
@@ -55,12 +55,12 @@ def draw_curves(
     for number, curve in enumerate(curves, start=len(earlier)):
         colour = _COLOURS[names.index(curve.name) % len(_COLOURS)]  # the same in every study
         dashes = _DASHES[study % len(_DASHES)]
-        line: Any = _draw(ax, curve, number, colour, dashes, intervals, bounds)
-        line.gobmd = _Drawn(curve, study, settings, bounds and bool((curve.ber == 0).any()))
+        line: Any = _draw(ax, curve, number, colour, dashes, intervals, upper_ends)
+        line.gobmd = _Drawn(curve, study, settings, upper_ends and bool((curve.ber == 0).any()))
     _label_axes(ax, snr_per)
     if band is not None:
         _draw_band(ax, band)
-    has_data = any(drawn.has_bounds or drawn.curve.ber.any() for _, drawn in _study_lines(ax))
+    has_data = any(drawn.has_upper_ends or drawn.curve.ber.any() for _, drawn in _study_lines(ax))
     if not has_data and not _has_band(ax):
         ax.set_ylim(min(curve.high.min() for curve in curves) / 10, 1)
     _write_legend(ax)
@@ -96,7 +96,7 @@ def _has_band(ax: Axes) -> bool:
 
 
 def _draw(
-    ax: Axes, curve: Curve, number: int, colour: str, dashes: str, intervals: bool, bounds: bool
+    ax: Axes, curve: Curve, number: int, colour: str, dashes: str, intervals: bool, upper_ends: bool
 ) -> Line2D:
     """Draw one curve. A point without errors has no measured rate, so the line leaves it out."""
     snr, ber, low, high, unproven = curve.snr_db, curve.ber, curve.low, curve.high, curve.unproven
@@ -108,7 +108,9 @@ def _draw(
     )
     if intervals:
         ax.vlines(snr[seen], low[seen], high[seen], colors=colour, linewidth=0.7)
-    if bounds:  # those from equal trials coincide, so each method's triangle has a size of its own
+    if (
+        upper_ends
+    ):  # those from equal trials coincide, so each method's triangle has a size of its own
         ax.plot(snr[~seen], high[~seen], "v", markersize=4 + 2 * number, **style)
     if unproven.any():
         ax.plot(snr[unproven > 0], shown[unproven > 0], "x", markersize=9, **style)
@@ -139,7 +141,7 @@ def _write_legend(ax: Axes) -> None:
         line.set_label(f"{text} ({'; '.join(notes)})" if notes else text)
     handles: list[Artist] = [line for line, _ in lines]
     handles += [own for own in ax.get_legend_handles_labels()[0] if own not in handles]
-    if any(drawn.has_bounds for _, drawn in lines):
+    if any(drawn.has_upper_ends for _, drawn in lines):
         text = "no errors: 95% upper bound"
         handles.append(Line2D([], [], color="grey", marker="v", mfc="none", ls="", label=text))
     # matplotlib would hide a label that begins with an underscore.
