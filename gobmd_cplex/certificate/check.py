@@ -1,6 +1,7 @@
 """The checker. Past the argument checks it is NumPy and SciPy alone."""
 
 import os
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -101,7 +102,8 @@ def _bounds_reach(
 ) -> bool:
     """Tell whether every leaf's bound reaches f of the vector whose points have these numbers."""
     chosen = list(zip(each, numbers, strict=True))
-    levels = np.ravel([_coordinates(one)[number] for one, number in chosen], order="F")
+    coordinates = {one: _coordinates(one) for one in set(each)}
+    levels = np.ravel([coordinates[one][number] for one, number in chosen], order="F")
     ranks = np.ravel([one.ranks[number] for one, number in chosen], order="F")
     with np.errstate(all="ignore"):  # a NaN fails the comparison below
         log_f, _, sensitivity = _tangents(problem, each, levels[np.newaxis])
@@ -177,18 +179,30 @@ def _log_bounds(
     """Compute the log of each leaf's bound: the least value of its tangent at its points."""
     log_f, gradient, sensitivity = _tangents(problem, each, y)
     share, is_empty = np.ones(len(y)), np.zeros(len(y), bool)
-    for user, one in enumerate(each):
-        change, is_inside = np.zeros(1), np.ones(1, bool)  # both become leaves by points
-        for levels, ranks, j in zip(
-            _coordinates(one).T, one.ranks.T, (user, len(each) + user), strict=True
-        ):
-            step = levels - y[:, [j]]
-            change = (
-                change + gradient[:, [j]] * step - 16 * _EPSILON * sensitivity[:, [j]] * abs(step)
-            )
-            is_inside = is_inside & (lower[:, [j]] <= ranks) & (ranks <= upper[:, [j]])
-        share += change.min(axis=1, where=is_inside, initial=np.inf)
-        is_empty |= ~is_inside.any(axis=1)
+
+    def change_at(levels: Floats, at: Any) -> Array:
+        """Return the least that moving some variables from y to these levels adds to the bound."""
+        step = levels - y[at]
+        return np.asarray(gradient[at] * step - 16 * _EPSILON * sensitivity[at] * np.abs(step))
+
+    for one in dict.fromkeys(each):
+        users = np.flatnonzero([own == one for own in each])
+        coordinates, variables = _coordinates(one), (users, len(each) + users)
+        if (one.numbers >= 0).all():  # every pair of levels is a point, so the corners decide
+            for part, own in enumerate(variables):
+                levels = coordinates[one.numbers, part]
+                least = np.minimum.accumulate(levels.min(axis=1 - part)[::-1])[::-1]
+                most = np.maximum.accumulate(levels.max(axis=1 - part))
+                ends = least[lower[:, own].astype(int)], most[upper[:, own].astype(int)]
+                share += change_at(np.array(ends), np.s_[:, own]).min(axis=0).sum(axis=1)
+            continue
+        for pair in zip(*variables, strict=True):
+            change, is_inside = np.zeros(1), np.ones(1, bool)  # both become leaves by points
+            for levels, ranks, j in zip(coordinates.T, one.ranks.T, pair, strict=True):
+                change = change + change_at(levels, np.s_[:, [j]])
+                is_inside = is_inside & (lower[:, [j]] <= ranks) & (ranks <= upper[:, [j]])
+            share += change.min(axis=1, where=is_inside, initial=np.inf)
+            is_empty |= ~is_inside.any(axis=1)
     return np.where(is_empty, np.inf, np.where(log_f == -np.inf, log_f, log_f + np.log(share)))
 
 
