@@ -4,9 +4,9 @@ from argparse import Namespace
 from typing import Any
 
 from ..errors import InputError
-from ..files.tables import aligned
+from ..files.tables import aligned_by_snr
 from ..theory.bounds import antennas_needed, error_bounds
-from .output import TABLE_SUFFIXES, check_outputs, rows_of, write_columns
+from .output import TABLE_SUFFIXES, check_outputs, write_columns
 from .problem_file import signal_of_sweep
 from .streams import show
 
@@ -42,5 +42,5 @@ def _antennas(options: Namespace, link: dict[str, Any]) -> dict[str, Any]:
         ber=options.ber, vector_error_rate=options.vector_error_rate, **link
     )
     columns = {"snr_db": options.snr, "necessary": necessary, "sufficient": sufficient}
-    show([aligned(row | {"snr_db": f"{row['snr_db']:g}"} for row in rows_of(columns))])
+    show([aligned_by_snr(columns)])
     return columns

@@ -16,7 +16,7 @@ from ..errors import InputError
 from ..files.atomic import as_path, check_writable, replacing
 from ..files.formats.mat5_writing import write_mat
 from ..files.problem_files.layout import Layout
-from ..files.tables import WIDTH, Row, aligned, write_csv
+from ..files.tables import WIDTH, Row, aligned, rows_of, write_csv
 from ..problem.arrays import Array
 from ..problem.batch import Shape
 from .streams import show
@@ -73,10 +73,6 @@ def write_columns(path: str, columns: dict[str, Any]) -> None:
         write_mat(path, columns | version)
     else:
         write_csv(path, (row | version for row in rows_of(columns)))
-
-
-def rows_of(columns: dict[str, Any]) -> list[dict[str, Any]]:
-    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
 
 def symbols_text(x: Array, width: int = 26) -> str:

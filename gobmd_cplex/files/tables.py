@@ -1,8 +1,10 @@
 """Rows of named values, as aligned text and as CSV."""
 
 import csv
+import numbers
 import os
 from collections.abc import Iterable, Mapping
+from typing import Any
 
 from .atomic import replacing
 
@@ -33,6 +35,20 @@ def aligned(rows: Iterable[Row], essential: int | None = None) -> str:
         for k, (column, width) in enumerate(zip(columns, widths, strict=True))
     ]
     return "\n".join(map("  ".join, zip(*cells, strict=True)))
+
+
+def rows_of(columns: Mapping[str, Any]) -> list[dict[str, Any]]:
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
+def aligned_by_snr(columns: Mapping[str, Any]) -> str:
+    """Lay out columns of counts and of error rates, beside the column `snr_db`."""
+
+    def text(name: str, value: Any) -> str:
+        is_count = isinstance(value, numbers.Integral)
+        return format(value, "g" if name == "snr_db" else "d" if is_count else ".2e")
+
+    return aligned({name: text(name, v) for name, v in row.items()} for row in rows_of(columns))
 
 
 def _shortened(text: str, width: int) -> str:

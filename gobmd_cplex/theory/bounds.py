@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
-from ..files.tables import aligned
+from ..files.tables import aligned_by_snr
 from ..parallel.progress import progress_bar
 from ..problem.adc_options import adc_of_sweep, uniform_for_power
 from ..problem.arrays import Floats, allows_underflow
@@ -60,13 +60,7 @@ class ErrorBounds:
     vector_error_upper: Floats
 
     def __repr__(self) -> str:
-        return aligned(
-            {
-                name: format(values[k], "g" if name == "snr_db" else ".2e")
-                for name, values in vars(self).items()
-            }
-            for k in range(len(self.snr_db))
-        )
+        return aligned_by_snr(vars(self))
 
 
 @allows_underflow

@@ -138,6 +138,10 @@ class Alphabets:
             bits[..., user, : one.bits.shape[1]] = one.bits[numbers[..., user]]
         return bits
 
+    def bits_between(self, one: Integers, other: Integers) -> Integers:
+        """Count for each vector the bits in which two sets of symbols differ."""
+        return np.asarray((self.bits(one) != self.bits(other)).sum(axis=(-2, -1)))
+
     def numbers_with(self, bits: Array) -> Integers:
         """Undo `bits`. The padding must hold zeros."""
 

@@ -5,14 +5,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...files.tables import aligned
+from ...files.tables import aligned_by_snr
 from ...problem.arrays import Array, Floats, Integers
 from ..report.curves import Curve
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-_FORMATS = {"snr_db": "g", "trials": "d"}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -50,13 +48,7 @@ class ErrorRates:
     settings: dict[str, Any]
 
     def __repr__(self) -> str:
-        return aligned(
-            {
-                name: format(own[k], _FORMATS.get(name, ".2e"))
-                for name, own in columns_of(self).items()
-            }
-            for k in range(len(self.snr_db))
-        )
+        return aligned_by_snr(columns_of(self))
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the bit error rate against SNR, with its intervals.

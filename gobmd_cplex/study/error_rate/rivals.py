@@ -30,7 +30,6 @@ class Rivals:
         self._each = alphabets.of_users(users)
         kinds = list(dict.fromkeys(self._each))
         self._exponents = _exponents(kinds, users, antennas)  # components by sums
-        self.log_vectors = sum(math.log(len(one.points)) for one in self._each)
         # By component and by a point in x: the weight of the same point in x′, and of all others.
         self._log_same = {one: self._exponents @ _sums(one.points, one.points) for one in kinds}
         self._log_others = {one: self._log_of_others(one) for one in kinds}

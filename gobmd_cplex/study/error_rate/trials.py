@@ -85,7 +85,7 @@ class Trials:
         """Run the very trials that `simulate` would."""
         batch, sent = self._scenario.trials(self.snr_db, start, stop)
         found, is_unproven = self._solve(batch)
-        bits = np.maximum(self._bits_between(found, sent), is_unproven)
+        bits = np.maximum(self._link.alphabets.bits_between(found, sent), is_unproven)
         return Errors((bits > 0).astype(float), bits, is_unproven, np.ones(len(bits)))
 
     def tilted(self, proposal: Proposal, count: int, key: tuple[int, ...]) -> Errors:
@@ -101,7 +101,7 @@ class Trials:
             found, is_unproven[solved] = self._solve(self._problems(rng, drawn, solved))
             is_error[solved] = (found == drawn.pairs[:, solved]).all(axis=-1).any(axis=0)
         weights = np.maximum(weights, proposal.least_solved) * (is_error | is_unproven)
-        return Errors(weights, self._bits_between(*drawn.pairs), is_unproven, bounds)
+        return Errors(weights, self._link.alphabets.bits_between(*drawn.pairs), is_unproven, bounds)
 
     def unsolved(
         self, proposal: Proposal, components: Integers, key: tuple[int, ...]
@@ -137,7 +137,7 @@ class Trials:
             directions=directions,
             chosen=chosen.view(complex),
             log_densities=self.rivals.log_densities(x, rival),
-            log_integrals=logs[:, 0] - self.rivals.log_vectors,
+            log_integrals=logs[:, 0] - self.n_bits * math.log(2),
             half_gaps=np.abs(logs[:, 1]) / 2,
         )
 
@@ -166,10 +166,6 @@ class Trials:
             start += len(part)
         levels, is_unproven = map(np.concatenate, zip(*parts, strict=True))
         return self._link.alphabets.numbers_at(levels), is_unproven
-
-    def _bits_between(self, one: Integers, other: Integers) -> Integers:
-        bits = self._link.alphabets.bits
-        return np.asarray((bits(one) != bits(other)).sum(axis=(1, 2)))
 
     def _seconds_left(self) -> float:
         raise_if_cancelled()

@@ -53,13 +53,12 @@ def run_chunk(
     began, outcomes = time.perf_counter(), chunk.outcomes.copy()
     drawn = _DrawnTrials(scenario, chunk, trials, is_shared)
     alphabets = scenario.link.alphabets
-    sent_bits = alphabets.bits(drawn.sent)
     for column, (label, method) in enumerate(methods.items()):
         if not chunk.fresh[column]:
             continue
         answers = drawn.solve(label, method)
-        wrong = alphabets.bits(alphabets.numbers_at(answers.x)) != sent_bits
-        outcomes["bit_errors"][:, column] = wrong.sum(axis=(1, 2))
+        found = alphabets.numbers_at(answers.x)
+        outcomes["bit_errors"][:, column] = alphabets.bits_between(found, drawn.sent)
         for name in ("status", "log_f", "seconds", "nodes", "cuts"):
             outcomes[name][:, column] = answers.outcomes[name]
         if chunk.marks_ties:
