@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -206,13 +206,15 @@ class Quantizer:
     @cached_property
     def _reach(self) -> float:
         """Return the largest magnitude of a threshold with its offset."""
-        thresholds = [abs(edge) for adc in self._kinds for edge in adc.thresholds]
+        thresholds = [
+            abs(t) for adc in self._kinds for t in adc.thresholds[:1] + adc.thresholds[-1:]
+        ]
         offsets = [abs(offset) for adc in self._kinds for offset in adc.offset or ()]
         return max(thresholds, default=0) + max(offsets, default=0)
 
     @cached_property
     def _cells(self) -> "Cells":
-        return _cells_of([self], np.zeros(1, int))
+        return Cells(self._edges, self._midpoints, np.array([[0, len(self._edges)]]))
 
     @cached_property
     def _edges(self) -> Floats:
@@ -272,7 +274,11 @@ class _Mixed(Quantizer):
 
     @cached_property
     def _cells(self) -> "Cells":
-        return _cells_of(self._kinds, self._kind_of_antenna)
+        edges = [adc._edges for adc in self._kinds]
+        midpoints = [np.resize(adc._midpoints, len(adc._edges)) for adc in self._kinds]
+        ends = np.cumsum([0, *map(len, edges)])
+        spans = np.column_stack([ends[:-1], ends[1:]])[self._kind_of_antenna]
+        return Cells(np.concatenate(edges), np.concatenate(midpoints), spans)
 
 
 class Cells(NamedTuple):
@@ -281,14 +287,6 @@ class Cells(NamedTuple):
     edges: Floats  # each ADC's run from -inf to inf
     midpoints: Floats  # of the cell above each edge
     spans: Integers  # where each antenna's edges start and stop; a single row serves all antennas
-
-
-def _cells_of(kinds: Sequence[Quantizer], kind_of_antenna: Integers) -> Cells:
-    edges = [adc._edges for adc in kinds]
-    midpoints = [np.resize(adc._midpoints, len(adc._edges)) for adc in kinds]
-    ends = np.cumsum([0, *map(len, edges)])
-    spans = np.column_stack([ends[:-1], ends[1:]])[kind_of_antenna]
-    return Cells(np.concatenate(edges), np.concatenate(midpoints), spans)
 
 
 def quantizers_of(quantizer: Quantizer) -> tuple[Quantizer, ...] | None:

@@ -46,12 +46,14 @@ def _new_memory(problem: Problem) -> _Memory:
 
 
 def _refuse_too_large(problems: Problems, limits: Limits) -> None:
+    cost = problems.n_rows * (1 if problems.link.is_one_bit else _INTERVAL_COST)
+    if problems.table.n_bits <= math.log2(_MAX_TERMS / cost):  # then no box needs counting
+        return
     table, lower, upper = problems.table, problems.box.lower[0], problems.box.upper[0]
     levels, others, partners = table.entries["level"].T, table.entries["other"].T, table.partners
     is_in_box = (lower <= levels) & (levels <= upper)
     is_in_box &= (lower[partners] <= others) & (others <= upper[partners])
     vectors = math.prod(is_in_box.sum(axis=0)[table.is_first].tolist())
-    cost = problems.n_rows * (1 if problems.link.is_one_bit else _INTERVAL_COST)
     if limits.seconds == math.inf and min(vectors, limits.nodes) * cost > _MAX_TERMS:
         raise InputError(
             f"exhaustive search over 2^{math.log2(vectors):.0f} vectors (N={problems.n_rows}, "

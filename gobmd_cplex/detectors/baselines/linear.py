@@ -24,7 +24,6 @@ from .arcsine import ARCSINE_MMSE
 from .gaussian import Gaussian, new_gaussian, set_posterior, set_variances, take_channel
 
 _WELL_POSED = 1e-6  # the least relative pivot at which the normal equations are trusted
-_OFF_CENTRE = 1e-2  # in deviations; the arcsine law needs symbols with the mean 0
 
 
 class _Memory(NamedTuple):
@@ -32,7 +31,7 @@ class _Memory(NamedTuple):
     cells: Cells
     means: Floats  # of the variables
     variances: Floats
-    only_signs: bool  # so that no scale matters
+    takes_r_as_is: bool  # with only signs no scale matters, and without an ADC r is y
     gain: Floats  # B
     distortion: Floats  # the variance of q
 
@@ -41,11 +40,10 @@ def _new_memory(problem: Problem) -> _Memory:
     link, table = problem.link, problem.table
     is_exact = all(one.is_on_square for one in link.alphabets.each)
     only_signs = link.is_sign and link.alphabets.are_signs and is_exact
+    as_is = only_signs or (link.is_unquantized and not table.means.any())
     gain, distortion = np.ones((2, problem.n_rows))
     moments = table.means, table.variances
-    return _Memory(
-        new_gaussian(problem), link.quantizer._cells, *moments, only_signs, gain, distortion
-    )
+    return _Memory(new_gaussian(problem), link.quantizer._cells, *moments, as_is, gain, distortion)
 
 
 @inner
@@ -57,7 +55,7 @@ def _decompose(instance: Instance, memory: _Memory) -> float:
     for i in range(len(model.weighted_samples)):
         model.weighted_samples[i] = instance.samples.received[i]
         memory.gain[i], memory.distortion[i] = 1.0, 0.0
-        if memory.only_signs:
+        if memory.takes_r_as_is:
             continue
         centre = power = 0.0
         for j in range(len(model.mean)):
@@ -152,9 +150,8 @@ def _mmse(instance: Instance, memory: _Memory) -> bool:
         emphasis *= 100
     set_variances(model, False, x)
     for j in range(len(x)):
-        share = max(
-            1 - x[j] * model.precision[j], 1e-12
-        )  # of its own symbol that the estimate holds
+        # The estimate holds this share of its own symbol.
+        share = max(1 - x[j] * model.precision[j], 1e-12)
         x[j] = memory.means[j] + model.mean[j] / share
     decide(instance, x)
     return True
@@ -164,9 +161,8 @@ class BussgangMmse(_Linear):
     name = "bmmse"
 
     def solve(self, problems: Problems, limits: Limits) -> Answers:
-        table = problems.table
-        is_centred = (table.means**2 <= _OFF_CENTRE**2 * table.variances.max()).all()
-        form = ARCSINE_MMSE if problems.link.is_sign and is_centred else _INDEPENDENT_MMSE
+        has_arcsine_law = problems.link.is_sign and problems.table.is_centred
+        form = ARCSINE_MMSE if has_arcsine_law else _INDEPENDENT_MMSE
         return form.solve(problems, limits)
 
 

@@ -22,6 +22,7 @@ ENTRY = np.dtype(
     ]
 )
 NO_TABLE = np.empty((0, 0), ENTRY)
+_OFF_CENTRE = 1e-2  # in deviations; a smaller mean counts as 0
 
 
 class SymbolTable:
@@ -41,6 +42,7 @@ class SymbolTable:
         of_points = [one.coordinates[:, j // users] for j, one in enumerate(self.alphabets)]
         self.means = np.array([levels.mean() for levels in of_points])
         self.variances = np.array([levels.var() for levels in of_points])
+        self.is_centred = bool((self.means**2 <= _OFF_CENTRE**2 * self.variances.max()).all())
         self.displacement = max(one.displacement for one in alphabets)
         self.n_bits = sum(math.log2(len(one.points)) for one in alphabets)
 
