@@ -40,8 +40,8 @@ def audit_fields(limits: Limits, detector: Detector, problems: Problems, levels:
     is_beaten = log_ratio > OPTIMALITY_GAP
     undecided = ~is_beaten & (found.outcomes["status"] != OPTIMAL)
     log_ratio[undecided] = np.nan
-    # Without a proof, the given answer may be the better of the two.
     alphabets = problems.link.alphabets
+    # Without a proof, the given answer may be the better of the two.
     keeps_own = (undecided & (log_f < log_least))[:, np.newaxis]
     return {
         "is_ml": ~is_beaten & ~undecided,

@@ -164,11 +164,9 @@ def _update_symbols(instance: Instance, memory: _Memory) -> None:
             power = _log_weight(entry, j, nearest, means, variances) - most
             if power > -40:
                 weight, step = math.exp(power), entry.level - nearest[j]
-                total, first, second = (
-                    total + weight,
-                    first + weight * step,
-                    second + weight * step**2,
-                )
+                total += weight
+                first += weight * step
+                second += weight * step**2
         moments = _Moments(nearest[j] + first / total, second / total - (first / total) ** 2)
         _move_site(model.precision, model.linear, j, _Moments(means[j], variances[j]), moments)
 

@@ -22,9 +22,7 @@ Task = Callable[[], Any]
 
 # These choose between two unbiased estimators and tune the second, so they affect only speed.
 _FIRST_TRIALS, _COMMON_ERRORS = 256, 5  # with so many errors in so many trials, plain ones go on
-_LARGEST_BOUND = (
-    0.5  # on the sum of all pairs' Bhattacharyya bounds; past it, tilting gains nothing
-)
+_LARGEST_BOUND = 0.5  # tilting gains nothing once all pairs' Bhattacharyya bounds add up to this
 _PILOT_ROUNDS, _PILOT_TRIALS = 3, 320  # for each round, and at least one for each component
 _TILTED_BLOCK, _CANDIDATES_PER_BLOCK = 128, 2**19
 _LEAST_CANDIDATES, _LEAST_IN_A_TRIAL, _MOST_CANDIDATES = 16, 256, 256  # for an antenna

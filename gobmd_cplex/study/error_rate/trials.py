@@ -121,10 +121,8 @@ class Trials:
         count, antennas, n_groups = len(x), len(self._adcs.groups), len(self._adcs.leaders)
         slots = antennas + tilting.SURVEY_SLOTS * n_groups, tilting.ROWS, proposal.candidates
         chosen, logs = np.empty((count, antennas, tilting.ROWS)), np.empty((count, 2))
-        scratch, uniforms = (
-            tilting.new_scratch(proposal.candidates, n_groups),
-            rng.random((count, antennas)),
-        )
+        scratch = tilting.new_scratch(proposal.candidates, n_groups)
+        uniforms = rng.random((count, antennas))
         step = max(_NUMBERS_AT_ONCE // math.prod(slots), 1)
         for at in (slice(k, k + step) for k in range(0, count, step)):
             self._seconds_left()
