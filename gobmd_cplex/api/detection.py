@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..detectors.protocol import Limits
+from ..detectors.protocol import STATUSES, Limits
 from ..detectors.table import Method, detector_for
 from ..errors import InputError
 from ..kernels.likelihood.objective import log_objectives
@@ -15,7 +15,7 @@ from ..problem.constellations.square import ON_GRID
 from ..problem.link import Link
 from ..problem.parsing import as_vectors, parse_problem
 from ..problem.quantizer import Quantizer
-from .fields import detection_fields
+from .fields import detect_each
 from .misfit import warn_of_misfits
 from .results import Detection
 
@@ -91,10 +91,23 @@ def detect(
     link = Link.parse(modulation, unit_energy, quantizer)
     problems = real_form(parse_problem(H, r, noise_var, link))
     detector.check(problems)
-    fields = detection_fields(limits, detector, problems)
-    only = {name: a[0] if a.ndim > 1 else a.item() for name, a in fields.items()}
-    warn_of_misfits(only.pop("is_misfit"))
-    return Detection(method=detector.name, **only)
+    x, bits, scalars, certificates, is_misfit = detect_each(limits, detector, problems)
+    warn_of_misfits(is_misfit.item())
+    f, log_f, bound, gap, status, nodes, cuts, seconds = scalars.item()
+    return Detection(
+        x[0],
+        bits[0],
+        f,
+        log_f,
+        bound,
+        gap,
+        STATUSES.item(status),
+        nodes,
+        cuts,
+        seconds,
+        detector.name,
+        certificates[0],
+    )
 
 
 @allows_underflow

@@ -1,34 +1,72 @@
 """From checked answers to the fields of the public results, in the user's units."""
 
+import math
+
 import numpy as np
 
 from ..detectors.protocol import OPTIMAL, OPTIMALITY_GAP, STATUSES, Answers, Detector, Limits
-from ..problem.arrays import Floats, log_quotient
+from ..kernels.jit.compiled import kernel
+from ..problem.arrays import Array, Flags, Floats, Integers, log_quotient
 from ..problem.real import Problems
 from ..solving.optimality import check_answers, solve_and_check
 from ..solving.pipeline import Fields
 from .misfit import misfits
 
+# The fields of a `Detection` that are single numbers, in its order.
+_SCALARS = np.dtype(
+    [
+        *((name, "f8") for name in ("objective", "log_objective", "lower_bound", "gap")),
+        *((name, "i8") for name in ("status", "nodes", "cuts")),
+        ("seconds", "f8"),
+    ]
+)
+
+
+def detect_each(
+    limits: Limits, detector: Detector, problems: Problems
+) -> tuple[Array, Array, Array, Array, Flags]:
+    """Return the symbols, the bits, the other numbers, the certificates, and the misfits."""
+    x, outcomes, certificates = solve_and_check(detector, problems, limits)
+    table, alphabets = problems.table, problems.link.alphabets
+    scalars, numbers = np.empty(len(x), _SCALARS), np.empty((len(x), table.users), np.int64)
+    are_points = _describe(outcomes, x, table.entries, table.points, scalars, numbers)
+    assert are_points, "a search has returned levels that are no point"
+    is_misfit = misfits(detector, problems, outcomes, limits)
+    return alphabets.symbols(numbers), alphabets.bits(numbers), scalars, certificates, is_misfit
+
 
 def detection_fields(limits: Limits, detector: Detector, problems: Problems) -> Fields:
-    x, outcomes, certificates = solve_and_check(detector, problems, limits)
-    log_f, log_bound, status = outcomes["log_f"], outcomes["log_bound"], outcomes["status"]
-    alphabets = problems.link.alphabets
-    numbers = alphabets.numbers_at(x)
-    return {
-        "x": alphabets.symbols(numbers),
-        "bits": alphabets.bits(numbers),
-        "objective": np.exp(log_f),
-        "log_objective": log_f,
-        "lower_bound": np.exp(log_bound),
-        "gap": np.abs(np.expm1(log_quotient(log_bound, log_f))),
-        "status": STATUSES[status],
-        "nodes": outcomes["nodes"],
-        "cuts": outcomes["cuts"],
-        "seconds": outcomes["seconds"],
-        "certificate": certificates,
-        "is_misfit": misfits(detector, problems, outcomes, limits),
-    }
+    x, bits, scalars, certificates, is_misfit = detect_each(limits, detector, problems)
+    fields = {name: scalars[name] for name in _SCALARS.names or ()}
+    fields["status"] = STATUSES[fields["status"]]
+    return fields | {"x": x, "bits": bits, "certificate": certificates, "is_misfit": is_misfit}
+
+
+@kernel
+def _describe(
+    outcomes: Array, x: Floats, table: Array, points: Integers, scalars: Array, numbers: Integers
+) -> bool:
+    """Fill in the last two. On short arrays, NumPy would take longer for this than the solve."""
+    users, are_points = len(points), True
+    for k in range(len(x)):
+        outcome, told = outcomes[k], scalars[k]
+        log_f, log_bound = outcome.log_f, outcome.log_bound
+        told.objective, told.lower_bound = math.exp(log_f), math.exp(log_bound)
+        told.gap = abs(math.expm1(log_bound - log_f)) if log_bound != log_f else 0.0
+        told.log_objective, told.status = log_f, outcome.status
+        told.nodes, told.cuts, told.seconds = outcome.nodes, outcome.cuts, outcome.seconds
+        for user in range(users):
+            place = 0
+            for j in range(user, len(table), users):
+                number, count = -1, 0
+                for entry in table[j]:
+                    count += 1 if entry.level < math.inf else 0
+                    is_at = (entry.level == x[k, j]) & (entry.other == x[k, entry.partner])
+                    number = entry.number if is_at else number
+                are_points &= number >= 0
+                place = place * count + number if table[j, 0].partner == j else number
+            numbers[k, user] = points[user, max(place, 0)]
+    return are_points
 
 
 def audit_fields(limits: Limits, detector: Detector, problems: Problems, levels: Floats) -> Fields:

@@ -45,6 +45,8 @@ class Limits:
 
     @classmethod
     def parse(cls, time_limit: object, node_limit: object) -> "Limits":
+        if time_limit is None and node_limit is None:
+            return NO_LIMITS
         seconds, nodes = math.inf, _NO_NODE_LIMIT
         if time_limit is not None and time_limit != math.inf:
             seconds = real_number("time_limit", time_limit)
@@ -65,6 +67,9 @@ class Limits:
         return TIME_LIMIT if seconds >= self.seconds else None
 
 
+NO_LIMITS = Limits()
+
+
 class Answers(NamedTuple):
     """Answers claim nothing until `check_answers` has compared each f(x) with its bound."""
 
@@ -74,9 +79,10 @@ class Answers(NamedTuple):
 
     @classmethod
     def blank(cls, problems: Problems) -> "Answers":
-        outcomes = np.frombuffer(bytearray(_BLANK * len(problems)), OUTCOME)
+        x = np.empty(problems.box.lower.shape)
+        outcomes = np.frombuffer(bytearray(_BLANK * len(x)), OUTCOME)
         outcomes["seconds"] = problems.seconds
-        return cls(np.empty(problems.box.lower.shape), outcomes, np.empty(len(problems), object))
+        return cls(x, outcomes, np.empty(len(x), object))
 
 
 class Detector(Protocol):

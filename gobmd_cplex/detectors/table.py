@@ -40,6 +40,8 @@ _BY_PLAIN_NAME = {"ml": DETECTORS["gobmd"]} | {_plain(one.name): one for one in 
 
 def detector_for(method: object) -> Detector:
     """Return the detector that a `method=` keyword names."""
+    if isinstance(method, str) and method in DETECTORS:
+        return DETECTORS[method]
     if isinstance(method, Gobmd):
         return CplexDetector(method)
     if isinstance(method, Native):

@@ -19,21 +19,26 @@ _ROUNDING = 2.0**-50  # of a sum's parts: what the user's y = Hx and our own may
 def real_form(batch: Batch) -> Problems:
     """Build the real problems of a batch, in row-major order."""
     link = batch.link
-    flat = batch if len(batch.shape) == 1 else batch.part(0, len(batch))
-    count, antennas, users = flat.H.shape
-    alphabets, adc = link.alphabets, link.quantizer
+    flat = batch if batch.H.ndim <= 3 else batch.part(0, len(batch))
+    count, antennas, users = (1, *flat.H.shape)[-3:]
+    alphabets, adc, parts = link.alphabets, link.quantizer, link.parts
     table = alphabets.table(users)
-    n_rows, n_symbols = link.parts * antennas, alphabets.parts * users
+    n_rows, n_symbols = parts * antennas, alphabets.parts * users
     by_row, by_symbol = np.empty((4, count, n_rows)), np.empty((3, count, n_symbols))
-    columns, no_costs = aligned_empty((count, n_symbols, n_rows)), np.empty((count, 0, 0))
-    rows = Rows(columns, by_row[0], by_row[1], table.entries, no_costs)
-    samples = Samples(by_row[2], by_row[3])
-    box = Box(by_symbol[0], by_symbol[1], by_symbol[2], np.empty((count, 1)))
-    field = complex if link.is_complex else float
+    columns, log_ceiling = aligned_empty((count, n_symbols, n_rows)), np.empty((count, 1))
     H = flat.H if alphabets.rotations is None else in_double(flat.H) * alphabets.rotations
-    r = at_midpoints(adc, _parts(flat.r, field))  # from here on, a cell is known by its midpoint
-    given = _parts(H, field), r, _parts(flat.noise_var, float), *adc._cells
-    seconds = _fill(*given, table.ranges, table.displacement, rows, samples, box)
+    seconds = _fill(
+        _parts(H, (count, antennas, users, parts)),
+        at_midpoints(adc, _parts(flat.r, (count, antennas, parts))),  # a cell is known by that
+        _parts(flat.noise_var, (count, flat.noise_var.shape[-1], 1)),
+        *adc._cells,
+        table.ranges,
+        table.displacement,
+        *(columns, by_row, by_symbol, log_ceiling),
+    )
+    rows = Rows(columns, by_row[0], by_row[1], table.entries, np.empty((count, 0, 0)))
+    samples = Samples(by_row[2], by_row[3])
+    box = Box(by_symbol[0], by_symbol[1], by_symbol[2], log_ceiling)
     if link.has_offset:
         rows.offset[:] -= samples.gain * offset_of_rows(adc, antennas, link.is_complex)
     return Problems(rows, samples, box, link, seconds / count)
@@ -45,10 +50,11 @@ def tiny_problem() -> Problem:
     return real_form(Batch(H, np.ones(2), np.ones(1), Link.parse().real()))[0]
 
 
-def _parts(array: Array, field: type) -> Floats:
-    """Add a last axis for the parts. The type is always the same, so Numba compiles once."""
-    parts = np.ascontiguousarray(array, field)[..., np.newaxis].view(np.float64)
-    parts.setflags(write=False)
+def _parts(array: Array, shape: tuple[int, ...]) -> Floats:
+    """Give the parts the last axis. The type is always the same, so Numba compiles once."""
+    whole = np.ascontiguousarray(array, complex if shape[-1] == 2 else float)
+    parts: Floats = np.ndarray(shape, float, whole)
+    parts.flags.writeable = False
     return parts
 
 
@@ -62,15 +68,20 @@ def _fill(
     spans: Integers,
     ranges: Floats,
     displacement: float,
-    rows: Rows,
-    samples: Samples,
-    box: Box,
+    A_T: Floats,
+    by_row: Floats,
+    by_symbol: Floats,
+    log_ceiling: Floats,
 ) -> float:
-    """Set A = diag(gain) [[Re H, -Im H], [Im H, Re H]] or diag(gain) H. Returns the time."""
+    """Set A = diag(gain) [[Re H, -Im H], [Im H, Re H]] or diag(gain) H. Returns the time.
+
+    The last four arguments are filled in, as `real_form` takes them apart.
+    """
     began = nanoseconds()
     count, antennas, users, parts = H.shape
     for k in range(count):
-        gain, columns = samples.gain[k], rows.A_T[k]
+        offset, width, columns = by_row[0, k], by_row[1, k], A_T[k]
+        received, gain = by_row[2, k], by_row[3, k]
         inverse_sigma = math.sqrt(parts) / math.sqrt(noise_var[k, 0, 0])
         first, edges, has_squares = 0, all_edges, False
         for a in range(antennas):
@@ -81,18 +92,18 @@ def _fill(
             for part in range(parts):
                 i, cell = part * antennas + a, _cell_of(edges, r[k, a, part])
                 if len(edges) == 2:  # no thresholds
-                    samples.received[k, i], gain[i] = r[k, a, part], inverse_sigma
-                    rows.offset[k, i] = -inverse_sigma * r[k, a, part]
-                    rows.width[k, i] = -_ROUNDING * abs(rows.offset[k, i])
+                    received[i], gain[i] = r[k, a, part], inverse_sigma
+                    offset[i] = -inverse_sigma * r[k, a, part]
+                    width[i] = -_ROUNDING * abs(offset[i])
                     has_squares = True
                     continue
                 low, high = edges[cell], edges[cell + 1]
-                samples.received[k, i] = midpoints[first + cell]
+                received[i] = midpoints[first + cell]
                 # Measuring from the edge nearer to zero keeps the most digits of both margins.
                 from_low = abs(low) <= abs(high)
                 gain[i] = inverse_sigma if from_low else -inverse_sigma
-                rows.offset[k, i] = -gain[i] * (low if from_low else high)
-                rows.width[k, i] = max((high - low) * inverse_sigma, 1e-300)
+                offset[i] = -gain[i] * (low if from_low else high)
+                width[i] = max((high - low) * inverse_sigma, 1e-300)
         for j in range(len(columns)):
             symbol_part, user = divmod(j, users)  # an imaginary part meets jH
             lowest, highest, unit = ranges[0, j], ranges[1, j], ranges[2, j]
@@ -104,9 +115,9 @@ def _fill(
                     half[a] = entries[a] * (gains[a] * factor)
             rounding = _ROUNDING * max(-lowest, highest) + displacement
             for i in range(len(gain) if has_squares else 0):
-                rows.width[k, i] -= rounding * abs(columns[j, i]) if rows.width[k, i] <= 0 else 0.0
-            box.lower[k, j], box.upper[k, j], box.start[k, j] = lowest, highest, 0.0
-        box.log_ceiling[k, 0] = math.inf
+                width[i] -= rounding * abs(columns[j, i]) if width[i] <= 0 else 0.0
+            by_symbol[0, k, j], by_symbol[1, k, j], by_symbol[2, k, j] = lowest, highest, 0.0
+        log_ceiling[k, 0] = math.inf
     return float(1e-9 * (nanoseconds() - began))
 
 

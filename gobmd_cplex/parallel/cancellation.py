@@ -7,7 +7,12 @@ from typing import TypeVar
 
 Result = TypeVar("Result")
 
-_this_thread = threading.local()
+
+class _ThisThread(threading.local):
+    event: threading.Event | None = None
+
+
+_this_thread = _ThisThread()
 
 
 class Cancelled(BaseException):
@@ -20,7 +25,7 @@ def cancel_on(event: threading.Event) -> None:
 
 
 def raise_if_cancelled() -> None:
-    if hasattr(_this_thread, "event") and _this_thread.event.is_set():
+    if _this_thread.event is not None and _this_thread.event.is_set():
         raise Cancelled
 
 

@@ -23,6 +23,8 @@ NO_COVARIANCE = (
 
 def numeric(name: str, given: object) -> Array:
     """Return `given` as a non-empty array of numbers, in its own dtype."""
+    if type(given) is np.ndarray and given.dtype.kind in "biufc" and given.size:
+        return given
     if np.ma.is_masked(given):  # type: ignore[no-untyped-call, unused-ignore]
         raise InputError(f"{name} has masked entries; fill or remove them")
     try:
@@ -57,7 +59,7 @@ def as_array(given: Any) -> Array:
 
 def in_double(array: Array) -> Array:
     """Return the array as float64 or complex128; no copy if it is that already."""
-    return array.astype(np.complex128 if array.dtype.kind == "c" else np.float64, copy=False)
+    return np.asarray(array, complex if array.dtype.kind == "c" else float)
 
 
 def finite(name: str, given: object) -> Array:
@@ -157,14 +159,15 @@ def real_number(name: str, given: object) -> float:
 def flag(name: str, given: object) -> bool:
     """Check a yes-or-no option. Python itself would take any list or text for yes."""
     value = _scalar(given)
-    if not isinstance(value, numbers.Real) or value not in (0, 1):
+    if not isinstance(value, int | numbers.Real) or value not in (0, 1):
         raise InputError(f"{name} must be True or False, not {given!r}")
     return bool(value)
 
 
 def _scalar(given: Any) -> Any:
     """Convert a NumPy number, or an array or tensor with one entry, to Python's own number."""
-    return as_array(given).item() if math.prod(getattr(given, "shape", (0,))) == 1 else given
+    is_one_entry = hasattr(given, "shape") and math.prod(given.shape) == 1
+    return as_array(given).item() if is_one_entry else given
 
 
 def suggestion(given: object, known: Iterable[str], cutoff: float = 0.6) -> str:

@@ -1,5 +1,6 @@
 """The link: which symbols are sent, and how the received signal is sampled."""
 
+import functools
 from dataclasses import dataclass
 
 from .constellations.alphabets import Alphabets
@@ -18,6 +19,8 @@ class Link:
         cls, modulation: object = "qpsk", unit_energy: object = False, quantizer: object = None
     ) -> "Link":
         """Return the link that these keywords name, through a complex channel."""
+        if type(modulation) is str and type(unit_energy) is bool and quantizer is None:
+            return _one_bit_link(modulation, unit_energy)
         return cls(alphabets_of(modulation, unit_energy), as_quantizer(quantizer), True)
 
     @property
@@ -45,3 +48,8 @@ class Link:
     def real(self) -> "Link":
         """Return this link with a real channel, where QAM stands for the matching PAM."""
         return Link(for_real_channel(self.alphabets), self.quantizer, False)
+
+
+@functools.lru_cache(maxsize=64)
+def _one_bit_link(modulation: str, unit_energy: bool) -> Link:
+    return Link(alphabets_of(modulation, unit_energy), as_quantizer(None), True)

@@ -21,17 +21,17 @@ def parse_problem(H: object, r: object, noise_var: object, link: Link) -> Batch:
     """Check one problem, and return it as a batch with no axes."""
     channel = numeric("H", H)
     received = numeric("r", r)
-    noise = numeric("noise_var", noise_var)
+    shape = () if isinstance(noise_var, float) else numeric("noise_var", noise_var).shape
     if channel.ndim != 2:
         hint = "; detect_batch takes batches" if channel.ndim > 2 else ""
         raise InputError(f"H must be antennas by users, but its shape is {channel.shape}{hint}")
     antennas = len(channel)
-    if not is_vector(received.shape, antennas):
+    if received.shape != (antennas,) and not is_vector(received.shape, antennas):
         raise InputError(shapes_disagree(channel.shape, received.shape, *channel.shape))
-    if noise.size > 1 and not is_vector(noise.shape, antennas):
-        hint = f". {NO_COVARIANCE}" if noise.shape == (antennas, antennas) else ""
+    if math.prod(shape) > 1 and not is_vector(shape, antennas):
+        hint = f". {NO_COVARIANCE}" if shape == (antennas, antennas) else ""
         raise InputError(
-            f"noise_var has shape {noise.shape}; give one number, or one for each of the "
+            f"noise_var has shape {shape}; give one number, or one for each of the "
             f"{antennas} antennas{hint}"
         )
     return _checked(channel, received.ravel(), variances(noise_var).ravel(), link)
@@ -218,7 +218,10 @@ def check_range(H: Array, noise: Floats, quantizer: Quantizer, scale: float = 1)
     """Refuse an H that is not finite, and numbers that overflow once divided by σ."""
     reach = quantizer._reach
     limit = _MAX_AMPLITUDE * math.sqrt(noise.min() if noise.size > 1 else noise.item())
-    if reach < limit and all(scale * math.sqrt(abs(np.vdot(h, h))) < limit for h in pieces(H)):
+    squares = 0.0
+    for piece in pieces(H):
+        squares += float(np.vdot(piece, piece).real)
+    if reach < limit and scale * math.sqrt(squares) < limit:
         return  # one pass settles the usual case
     largest = np.maximum(scale * np.abs(finite("H", H)).max(axis=-1), reach)
     wrong = largest >= _MAX_AMPLITUDE * np.sqrt(noise)

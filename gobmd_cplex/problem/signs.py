@@ -13,6 +13,7 @@ _NAME_THE_ADC = (
     "If an ADC with more bits made r, give its thresholds and outputs as quantizer=. If r was not "
     "quantized, use Quantizer.ideal() (--adc-bits inf), or quantize(y) for one bit"
 )
+_ONE = np.ones(1).tobytes()
 _SAME_MAGNITUDE = 1e-5  # relative; single precision passes
 
 
@@ -56,7 +57,11 @@ def check_signs(r: Array) -> None:
     """Refuse an `r` that holds neither logicals nor signs of one magnitude."""
     if r.dtype.kind == "b":
         return
-    if not any(np.count_nonzero(np.abs(parts_of(piece)) - 1) for piece in pieces(r)):
+    for piece in pieces(r):
+        magnitudes = np.abs(piece.ravel().view(float))
+        if magnitudes.tobytes() != _ONE * len(magnitudes):  # faster than NumPy on a short array
+            break
+    else:
         return  # ±1, as is usual
     smallest, largest = np.inf, 0.0
     for piece in pieces(r):

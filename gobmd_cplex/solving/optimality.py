@@ -51,9 +51,10 @@ def check_answers(
     problems: Problems, answers: Answers, has_bounds: bool
 ) -> list[tuple[int, float]]:
     """Fill in log f and the status. Returns the answers that rounding leaves in doubt, with it."""
-    rounding = np.empty(len(problems))
-    arrays = problems.rows, problems.box.log_ceiling, answers.x, answers.outcomes
-    table, scratch = problems.table, np.empty((5, problems.n_rows))
+    rows, table = problems.rows, problems.table
+    count, n_rows = rows.offset.shape
+    rounding, scratch = np.empty(count), np.empty((5, n_rows))
+    arrays = tuple(rows), problems.box.log_ceiling, answers.x, answers.outcomes
     if not _check_each(*arrays, has_bounds, table.n_bits, table.displacement, scratch, rounding):
         return []
     return [(k, rounding[k]) for k in np.flatnonzero(rounding > _NEGLIGIBLE_ROUNDING).tolist()]
@@ -61,7 +62,7 @@ def check_answers(
 
 @kernel
 def _check_each(
-    stack: Rows,
+    stack: tuple[Array, ...],
     log_ceiling: Floats,
     x: Floats,
     outcomes: Array,
@@ -73,7 +74,7 @@ def _check_each(
 ) -> int:
     doubtful, terms = 0, Terms(scratch[0], scratch[1], scratch[2], scratch[3])
     for k in range(len(x)):
-        rows, outcome = rows_of(stack, k), outcomes[k]
+        rows, outcome = rows_of(Rows(*stack), k), outcomes[k]
         log_f, scaled_f = evaluate(rows, x[k], terms)
         outcome.log_f = with_prior(rows.table, rows.costs, x[k], log_f)
         if not has_bounds:

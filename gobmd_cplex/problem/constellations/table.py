@@ -70,6 +70,10 @@ class SymbolTable:
             (np.array(self.counts) - 1)[self.is_first].sum()
         )  # on one path of a tree
         self.is_padding = self._places < 0
+        # The number of each user's point, by its entry, or by its two entries in row-major order.
+        self.points = np.tile(np.arange(max(len(one.points) for one in alphabets)), (users, 1))
+        for user in np.flatnonzero(~self.is_paired[:users]).tolist():
+            self.points[user, : len(alphabets[user].points)] = alphabets[user].numbers.ravel()
 
     def by_user(self, per_variable: Floats) -> Floats:
         """Reorder (..., K, bits) as (..., users, bits per symbol), padded with NaN."""
