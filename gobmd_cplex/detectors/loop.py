@@ -1,23 +1,24 @@
 """The compiled loop over a stack of problems, which every method but CPLEX's share runs in."""
 
-import math
+import functools
 from collections.abc import Callable
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from ..kernels.jit.clock import nanoseconds
 from ..kernels.jit.compiled import kernel
+from ..kernels.jit.typed import Typed
 from ..kernels.likelihood.objective import rows_of
 from ..parallel.cancellation import raise_if_cancelled
 from ..problem.arrays import Array, Floats
 from ..problem.real import Box, Problem, Problems, Rows, Samples
 from .protocol import Answers, Limits
 
-Memory = TypeVar("Memory")
+Memory = TypeVar("Memory", bound=tuple[Any, ...])
 
 # Nanoseconds after which the loop returns to Python between two problems.
 _NANOSECONDS_PER_CALL = 20_000_000
 _KEPT_SIZE = 2**16  # N K of the largest problem whose memory waits for the next call
-_idle: dict[object, tuple[object, Any]] = {}
+_idle: dict[object, "Kept[Any]"] = {}
 
 
 class Instance(NamedTuple):
@@ -37,16 +38,14 @@ def for_each_problem(step: Callable[[Instance, Any], bool]) -> Callable[..., tup
     """Compile a loop around `step`, which does a slice of work and says whether that was all."""
 
     def loop(
-        rows: Rows,
-        samples: Samples,
-        box: Box,
-        x: Floats,
-        outcomes: Array,
+        arrays: tuple[Array, ...],
         memory: Any,
         node_limit: int,
         first: int,
         is_new: bool,
     ) -> tuple[int, bool]:
+        rows, samples, box = Rows(*arrays[:5]), Samples(*arrays[5:7]), Box(*arrays[7:11])
+        x, outcomes = arrays[11:]
         began = now = nanoseconds()
         for k in range(first, len(x)):
             instance = Instance(
@@ -70,6 +69,11 @@ def for_each_problem(step: Callable[[Instance, Any], bool]) -> Callable[..., tup
     return kernel(loop)
 
 
+def arrays_for_loop(problems: Problems, answers: Answers) -> tuple[Array, ...]:
+    """Put the arrays in one plain tuple, which Numba takes in half the time of named ones."""
+    return (*problems.rows, *problems.samples, *problems.box, answers.x, answers.outcomes)
+
+
 def run_loop(
     loop: Callable[..., tuple[int, bool]],
     problems: Problems,
@@ -83,13 +87,13 @@ def run_loop(
     If a step leaves a problem unfinished, `finish` gets its position and completes it. Without
     `finish`, the step is resumed.
     """
-    arrays = problems.rows, problems.samples, problems.box, answers.x, answers.outcomes
+    arrays, outcomes = arrays_for_loop(problems, answers), answers.outcomes
     position, is_new = 0, True
-    while position < len(problems):
-        position, is_new = loop(*arrays, memory, limits.nodes, position, is_new)
+    while position < len(outcomes):
+        position, is_new = loop(arrays, memory, limits.nodes, position, is_new)
         raise_if_cancelled()
         if not is_new:
-            outcome = answers.outcomes[position]
+            outcome = outcomes[position]
             if finish is not None:
                 finish(position)
                 position, is_new = position + 1, True
@@ -98,21 +102,30 @@ def run_loop(
                 position, is_new = position + 1, True
 
 
-class ReusedWorkspace(Generic[Memory]):
-    """This lends a detector its memory, and keeps it for the next problem of the same size.
+class Kept(Generic[Memory]):
+    """This is a detector's memory for one size and link. Kernels take `typed` in its place."""
 
-    Without it, a single `detect` of 18 × 4 takes 1.27 times as long.
-    """
+    def __init__(self, memory: Memory, key: object = None) -> None:
+        self.memory, self.key = memory, key
+
+    @functools.cached_property
+    def typed(self) -> Typed:
+        return Typed(self.memory)
+
+
+class ReusedWorkspace(Generic[Memory]):
+    """This lends a detector its memory, and keeps it for the next problem of the same size."""
 
     def __init__(self, make: Callable[[Problem], Memory], problem: Problem) -> None:
-        self._make, self._shape = make, problem.rows.A_T.shape[-2:]
-        self._key = self._shape, problem.link, problem.has_costs
-        key, memory = _idle.pop(make, (None, None))
-        self._memory: Memory = memory if key == self._key else make(problem)
+        n_symbols, n_rows = problem.rows.A_T.shape[-2:]
+        key = n_symbols, n_rows, problem.link, problem.has_costs
+        kept = _idle.pop(make, None)
+        self._kept: Kept[Memory] = kept if kept and kept.key == key else Kept(make(problem), key)
+        self._make, self._is_small = make, n_symbols * n_rows <= _KEPT_SIZE
 
-    def __enter__(self) -> Memory:
-        return self._memory
+    def __enter__(self) -> Kept[Memory]:
+        return self._kept
 
     def __exit__(self, *_: object) -> None:
-        if math.prod(self._shape) <= _KEPT_SIZE:
-            _idle[self._make] = self._key, self._memory
+        if self._is_small:
+            _idle[self._make] = self._kept

@@ -57,8 +57,8 @@ class _Memory(NamedTuple):
 def search_by_native(problems: Problems, stack: Bits, answers: Answers, limits: Limits) -> None:
     """Lower `stack.log_best` to its true values. An outcome's status tells if time ran out."""
     link = problems.link
-    with ReusedWorkspace(_new_workspace, problems) as (loop, long_search):
-        memory = _Memory(loop, long_search, stack, first_target_loss(link), link.is_one_bit)
+    with ReusedWorkspace(_new_workspace, problems) as kept:
+        memory = _Memory(*kept.memory, stack, first_target_loss(link), link.is_one_bit)
         run_loop(_search_each, problems, answers, memory, limits)
 
 

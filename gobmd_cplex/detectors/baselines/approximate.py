@@ -10,7 +10,7 @@ from ...kernels.points import round_to_points
 from ...problem.arrays import Floats
 from ...problem.real import Problem, Problems
 from ..loop import Instance, ReusedWorkspace, run_loop
-from ..protocol import Answers, Detector, Limits
+from ..protocol import NO_LIMITS, Answers, Detector, Limits
 
 
 @dataclass
@@ -32,8 +32,8 @@ class Approximate(Detector):
 
     def solve(self, problems: Problems, limits: Limits) -> Answers:
         answers = Answers.blank(problems)
-        with ReusedWorkspace(self.new_memory, problems) as memory:
-            run_loop(self.loop, problems, answers, memory, Limits())
+        with ReusedWorkspace(self.new_memory, problems) as kept:
+            run_loop(self.loop, problems, answers, kept.typed, NO_LIMITS)
         return answers
 
 

@@ -28,8 +28,8 @@ class Exhaustive(Detector):
     def solve(self, problems: Problems, limits: Limits) -> Answers:
         _refuse_too_large(problems, limits)
         answers = Answers.blank(problems)
-        with ReusedWorkspace(_new_memory, problems) as memory:
-            run_loop(_enumerate_each, problems, answers, memory, limits)
+        with ReusedWorkspace(_new_memory, problems) as kept:
+            run_loop(_enumerate_each, problems, answers, kept.typed, limits)
         return answers
 
 

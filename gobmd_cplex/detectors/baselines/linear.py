@@ -18,7 +18,7 @@ from ...problem.arrays import Floats
 from ...problem.quantizer import Cells
 from ...problem.real import Problem, Problems
 from ..loop import Instance, ReusedWorkspace, for_each_problem, run_loop
-from ..protocol import Answers, Detector, Limits
+from ..protocol import NO_LIMITS, Answers, Detector, Limits
 from .approximate import Approximate, decide
 from .arcsine import ARCSINE_MMSE
 from .gaussian import Gaussian, new_gaussian, set_posterior, set_variances, take_channel
@@ -116,7 +116,8 @@ class ZeroForcing(_Linear):
 
     def solve(self, problems: Problems, limits: Limits) -> Answers:
         answers = Answers.blank(problems)
-        with ReusedWorkspace(_new_memory, problems) as memory:
+        with ReusedWorkspace(_new_memory, problems) as kept:
+            memory = kept.memory
 
             def at_any_rank(k: int) -> None:
                 began = time.perf_counter()
@@ -126,7 +127,7 @@ class ZeroForcing(_Linear):
                 answers.x[k] = nearest_in_box(problems[k], memory.means + estimate)
                 answers.outcomes["seconds"][k] += time.perf_counter() - began
 
-            run_loop(_each_by_zero_forcing, problems, answers, memory, Limits(), at_any_rank)
+            run_loop(_each_by_zero_forcing, problems, answers, kept.typed, NO_LIMITS, at_any_rank)
         return answers
 
 

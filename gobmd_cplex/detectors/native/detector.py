@@ -26,8 +26,8 @@ class NativeDetector(Detector):
         if not problems.link.is_unquantized or self.options.certificate or not FIRST_SLICE:
             return self._branch_and_bound(problems, limits)
         answers = Answers.blank(problems)
-        with ReusedWorkspace(new_decoder, problems) as decoder:
-            run_loop(decode_each, problems, answers, decoder, limits)
+        with ReusedWorkspace(new_decoder, problems) as kept:
+            run_loop(decode_each, problems, answers, kept.typed, limits)
         outcomes = answers.outcomes
         is_open = (outcomes["log_bound"] == -np.inf) & (outcomes["log_f"] > -np.inf)
         for k in np.flatnonzero(is_open).tolist():
@@ -57,9 +57,11 @@ class NativeDetector(Detector):
                 else:
                     resumed.finish()
 
-        with ReusedWorkspace(new_search, problems) as search:
+        with ReusedWorkspace(new_search, problems) as kept:
+            search = kept.memory
             search.state["first_slice"] = FIRST_SLICE
             if self.options.certificate:
                 search = with_leaves(search, problems.n_symbols)
-            run_loop(search_each, problems, answers, search, limits, finish)
+            memory = kept.typed if search is kept.memory else search
+            run_loop(search_each, problems, answers, memory, limits, finish)
         return answers

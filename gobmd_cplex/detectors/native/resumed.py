@@ -16,7 +16,7 @@ from ...kernels.real_form import tiny_problem
 from ...problem.arrays import Array, Floats
 from ...problem.constellations.table import SymbolTable
 from ...problem.real import Problem
-from ..loop import ReusedWorkspace
+from ..loop import ReusedWorkspace, arrays_for_loop
 from ..protocol import Answers, Budget, Limits
 from .long_search import LongSearch, continue_each, first_target_loss, new_long_search
 from .search import LOWER, MOST_LEAVES_PER_VARIABLE, POINT, UPPER, Search, new_search, search_each
@@ -36,8 +36,8 @@ class ResumedSearch:
         self._search, self._state = search, search.state[0]
         log_ceiling = problem.box.log_ceiling[0]
         self.best = search.best._replace(x=answers.x[position], log_ceiling=log_ceiling)
-        one, at = problem.stacked(), slice(position, position + 1)
-        self._arrays = one.rows, one.samples, one.box, answers.x[at], answers.outcomes[at]
+        own = Answers(*(array[position : position + 1] for array in answers))
+        self._arrays = arrays_for_loop(problem.stacked(), own)
 
     @contextlib.contextmanager
     def within_limits(self) -> Iterator[None]:
@@ -57,7 +57,7 @@ class ResumedSearch:
     def branch(self) -> None:
         """Search for one slice, by the tangent bound alone."""
         self.check_limits()
-        search_each(*self._arrays, self._search, self._limits.nodes, 0, False)
+        search_each(self._arrays, self._search, self._limits.nodes, 0, False)
 
     def finish(self) -> None:
         """Continue until every node is closed, or until a limit is reached."""
@@ -68,8 +68,9 @@ class ResumedSearch:
             self.branch()
         if self.is_open:
             self.check_limits()
-            with ReusedWorkspace(new_quadratic_bound, self.problem) as bound:
-                self._finish_by_both(new_long_search(self.problem, self._search, bound), annealer)
+            with ReusedWorkspace(new_quadratic_bound, self.problem) as kept:
+                memory = new_long_search(self.problem, self._search, kept.memory)
+                self._finish_by_both(memory, annealer)
 
     def _finish_by_both(self, memory: LongSearch, annealer: Annealer) -> None:
         link = self.problem.link
@@ -83,7 +84,7 @@ class ResumedSearch:
             self.check_limits()
             if not memory.attempt["is_on_root"]:
                 annealer.run_share_of(self.effort + bound["effort"], self.root_log_bound)
-            continue_each(*self._arrays, memory, self._limits.nodes, 0, False)
+            continue_each(self._arrays, memory, self._limits.nodes, 0, False)
 
     @property
     def is_open(self) -> bool:
@@ -108,11 +109,11 @@ def compile_long_search() -> None:
     problems = tiny_problem().stacked()
     answers, search = Answers.blank(problems), new_search(problems)
     search.state["first_slice"] = SLICE
-    arrays = problems.rows, problems.samples, problems.box, answers.x, answers.outcomes
-    search_each(*arrays, search, Limits().nodes, 0, True)
+    arrays = arrays_for_loop(problems, answers)
+    search_each(arrays, search, Limits().nodes, 0, True)
     memory = new_long_search(problems, search, new_quadratic_bound(problems))
     start_problem(problems[0].rows, memory.bound, 1.0, True)
-    continue_each(*arrays, memory, Limits().nodes, 0, False)
+    continue_each(arrays, memory, Limits().nodes, 0, False)
     Annealer(problems[0], search.best._replace(x=answers.x[0])).run(1)
 
 

@@ -2,15 +2,13 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from ....kernels.jit.compiled import inner
 from ....kernels.relaxation.incumbent import Incumbent, incumbent_in, new_incumbent
 from ....kernels.relaxation.probing import Probes, new_probes, probe
 from ....kernels.relaxation.workspace import Workspace, new_workspace, reset
 from ....problem.real import Box, Problem, Problems
 from ...loop import Instance, ReusedWorkspace, for_each_problem, run_loop
-from ...protocol import Answers, Limits
+from ...protocol import NO_LIMITS, Answers
 
 
 class _Memory(NamedTuple):
@@ -21,10 +19,10 @@ class _Memory(NamedTuple):
 
 def probe_roots(problems: Problems, answers: Answers) -> Problems:
     """Give each problem an answer and a bound. Returns them with what is left of their boxes."""
-    box = Box(*map(np.copy, problems.box))
+    box = Box(*[array.copy() for array in problems.box])
     left = Problems(problems.rows, problems.samples, box, problems.link)
-    with ReusedWorkspace(_new_memory, problems) as memory:
-        run_loop(_probe_each, left, answers, memory, Limits())
+    with ReusedWorkspace(_new_memory, problems) as kept:
+        run_loop(_probe_each, left, answers, kept.typed, NO_LIMITS)
     return left
 
 
