@@ -32,7 +32,7 @@ from .shift_search import guess_shifts, optimise_shifts, set_box_shifts
 from .shifts import Shifts, lower_bound, new_shifts
 
 # Newton's method on the shifts: its temperatures, in gaps for each variable, and its steps at each.
-_TEMPERATURES, _NEWTON_STEPS = (2.0, 1.0, 0.4), 6
+_TEMPERATURES, _NEWTON_STEPS = (1.5, 0.4), 3
 # The share of Q's diagonal that guessed shifts take. It grows until R fails to exist.
 _LEAST_SHARE, _FIRST_SHARE, _MOST_SHARE = 0.02, 0.3, 0.6
 _SHARE_GROWTH, _SHARE_BACKOFF = 1.02, 0.9
@@ -96,7 +96,7 @@ def start_problem(rows: Rows, bound: QuadraticBound, target_loss: float, is_one_
     set_centres(rows, bound.parabolas.at_centre)
     state.target_loss, state.largest_target = target_loss, _MOST_TARGET_GROWTH * target_loss
     state.largest_gap = target_loss if is_one_bit else math.inf  # with one bit, s is about a half
-    state.share, state.effort = _FIRST_SHARE, 0
+    state.share, state.effort, state.is_tightened = _FIRST_SHARE, 0, False
     state.rounds = 2 if is_one_bit else 1  # a cell's curvature hardly depends on its interval
     is_accurate = single_error(len(rows.offset), len(rows.A_T)) < _MOST_SINGLE_ERROR
     state.in_single = is_accurate and not is_unquantized(rows)

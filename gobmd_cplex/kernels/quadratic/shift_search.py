@@ -17,7 +17,7 @@ _RELATIVE_RIDGE, _ABSOLUTE_RIDGE = 1e-4, 1e-9  # these keep R regular where Q is
 _NEWTON_RIDGE = 1e-9  # relative; likewise for Newton's matrix
 _SWEEPS = 4  # of coordinate descent, for guessed shifts
 _SHORTEST_STEP = 0.01  # the line search halves a Newton step down to this share of it
-_LEAST_GAIN = 0.02  # in temperatures for each variable; Newton's method stops below it
+_LEAST_GAIN = 0.1  # in temperatures for each variable; Newton's method stops below it
 _NEGLIGIBLE_EXPONENT = 20  # a level this many temperatures above the best has no weight
 
 
