@@ -30,7 +30,10 @@ def algorithm_1(milp: Milp, budget: Budget) -> None:
 
 
 def algorithm_2(
-    milp: Milp, budget: Budget, cannot_beat_u: Callable[[Floats], bool] | None = None
+    milp: Milp,
+    budget: Budget,
+    cannot_beat_u: Callable[[Floats], bool] | None = None,
+    most_cuts: int | None = None,
 ) -> None:
     """Run Algorithm 2, which adds the cuts within one branch and bound.
 
@@ -38,11 +41,12 @@ def algorithm_2(
     closes it if f_LP >= U (case 1), and branches if x_LP is fractional (case 3). Case 2 is ours.
 
     The default method passes `cannot_beat_u`, a stronger test for case 1 on a subproblem's box.
+    It also limits the cuts that one solution adds to S.
     """
 
     def decide_integer_solution(solution: Solution) -> Cuts | None:
         milp.offer(solution)  # line 10; f(x) is known, so x̌ and U are updated in both cases
-        violated = milp.separate(solution)  # line 9: the i with w_i < g_i(x)
+        violated = milp.separate(solution, most_cuts)  # line 9: the i with w_i < g_i(x)
         if violated.is_empty:
             return None  # case (2.1): the subproblem is solved
         return violated  # case (2.2): these join S, and the LP is solved again

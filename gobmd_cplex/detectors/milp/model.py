@@ -144,13 +144,17 @@ class Milp:
         if not solution.broken:
             self.state.offer(solution.x, solution.side_values)
 
-    def separate(self, solution: Solution) -> Cuts:
-        """Return the cuts with w_i < g_i(x). A feasible solution has none."""
+    def separate(self, solution: Solution, most: int | None = None) -> Cuts:
+        """Return the cuts with w_i < g_i(x), or the most violated. A feasible solution has none."""
         x, u, w, _, _ = solution
         cuts = self.tangents.at(x)
         # CPLEX measures a violation after it has scaled the row.
         tolerance = self._parameters["simplex.tolerances.feasibility"] * cuts.steepness()
-        cuts = cuts.select(cuts.at(u) - w > REJECTION_MARGIN * tolerance)
+        violation = cuts.at(u) - w
+        is_violated = violation > REJECTION_MARGIN * tolerance
+        if most is not None:
+            is_violated[np.argsort(np.where(is_violated, -violation, 0))[most:]] = False
+        cuts = cuts.select(is_violated)
         self._count(x, cuts)
         value = float(w.sum()) + (self._priors.at(u) if self._priors else 0.0)
         if cuts.is_empty and value < self._least_accepted:
@@ -192,6 +196,8 @@ class Milp:
             limits = read_node_box(context, self.columns.n_steps)
             if closes is not None and closes(self.columns.to_box(limits)):
                 context.prune_current_node()
+            else:  # or CPLEX would ask about this node once more
+                context.exit_cut_loop()
 
         callback = Callback(at_candidate, at_node if closes else None, lambda: self.needs_rescaling)
         return self.solve(budget, callback)

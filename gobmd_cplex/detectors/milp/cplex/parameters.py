@@ -54,6 +54,7 @@ TUNED: Parameters = {
     **FOR_STEEP_CUTS,
     "mip.strategy.heuristicfreq": -1,
     "mip.strategy.variableselect": 4,
+    "mip.strategy.dive": 1,
 }
 
 # Past these values CPLEX's "best bound" may exceed the optimum. Gaps and limits are not here,
