@@ -17,8 +17,9 @@ from support import (
 )
 
 import gobmd_cplex as gobmd
+from gobmd_cplex.detectors.loop import Kept
+from gobmd_cplex.detectors.milp.tuned.pruning import Pruner, new_memory
 from gobmd_cplex.kernels.relaxation.incumbent import new_incumbent
-from gobmd_cplex.kernels.relaxation.probing import Prober
 
 SIZES = (0, 1, 30, 999, 1001, 1e6, 1e12, 1e16, 1e100, 1e200, 1e291, sys.float_info.max, np.inf)
 LINKS = (("qpsk", 3, 1), ("16qam", 2, 1), ("16qam", 2, np.inf), ("64qam", 1, 3))
@@ -87,10 +88,11 @@ def test_the_tangent_bound_keeps_the_best_vector_however_large_the_costs():
         cost = costs[np.arange(4), (vectors.astype(int) + 3) // 2].sum(axis=1)
         log_total = np.log(np.exp(case.log_f(case.vectors())) + cost)
         problem = real_problem(case).with_costs(costs)
-        lower, upper, best = problem.box.lower, problem.box.upper, vectors[log_total.argmin()]
+        box, best = np.array(problem.box[:2]), vectors[log_total.argmin()]
         incumbent = new_incumbent(12, 4, log_total.min() + 0.01)
-        assert Prober(problem, incumbent, False).shrink(lower, upper) <= log_total.min() + 1e-9
-        assert ((lower <= best) & (best <= upper)).all()
+        pruner = Pruner(problem, Kept(new_memory(problem)), incumbent, False)
+        assert pruner.shrink_root(box, lambda: False) <= log_total.min() + 1e-9
+        assert ((box[0] <= best) & (best <= box[1])).all()
 
 
 def test_huge_priors_beside_constraints():

@@ -47,6 +47,7 @@ def _probe_once(instance: Instance, memory: _Memory) -> bool:
         y,
         instance.is_new,
         instance.is_new,
+        len(y),  # a probe costs little beside starting CPLEX, so each variable gets its turn
     )
     instance.outcome.log_f = best.log_u[0]
     return True
