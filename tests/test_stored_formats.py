@@ -215,6 +215,20 @@ def test_stores_of_1_2_0_resume_and_their_seeds_keep_their_draws(name, tmp_path,
     assert gobmd.simulate(**keywords | {"trials": 50}, store=store).trials.tolist() == [50, 50]
 
 
+def test_a_store_with_the_wrong_ep_of_1_2_0_opens_and_is_never_extended(tmp_path):
+    store = shutil.copy(STORED / "store_1.2.0_narrow_ep.db", tmp_path)
+    study = {"antennas": 512, "users": 2, "snr_db": 20, "modulation": "256qam", "store": store}
+    with pytest.warns(UserWarning, match="trials of EP from 1.2.0"):
+        old = gobmd.simulate(**study, methods=["ep", "zf"], trials=8)
+    with pytest.warns(UserWarning, match="EP"), pytest.raises(gobmd.InputError, match="none can"):
+        gobmd.simulate(**study, methods=["ep"], trials=9)
+    assert_is_the_saved_study(old, "narrow_ep", "1.2.0")
+    assert gobmd.simulate(**study, methods=["zf"], trials=9).trials == 9
+    for trials in (8, 9):  # a store of today's EP on that link resumes without a warning
+        new = gobmd.simulate(**study | {"store": tmp_path / "new.db"}, methods="ep", trials=trials)
+    assert new.bit_errors["ep"] < old.bit_errors["ep"]
+
+
 @pytest.mark.parametrize("release", ["1.1.0", "1.2.0"])
 def test_exports_keep_their_columns_and_variables(release, tmp_path):
     study = gobmd.Study.from_json(STORED / f"study_{release}_functions.json")

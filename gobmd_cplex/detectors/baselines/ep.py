@@ -21,6 +21,7 @@ from .gaussian import Gaussian, new_gaussian, set_posterior, set_variances, take
 
 # These three are SEEP's: its rounds, its first precisions, and its least variance.
 _ROUNDS, _FIRST_PRECISION, _FLOOR = 5, 1e-4, 5e-7
+_FIRST_SCALE = 1.3  # of the first estimate over x; this gave the fewest errors on a dozen links
 
 
 class _Moments(NamedTuple):
@@ -38,6 +39,7 @@ class _Memory(NamedTuple):
     cavity_variance: Floats
     width: Floats
     first_sites: Floats  # of the symbols
+    first_precision: float  # of the samples
     of_symbols: Floats  # the means and the variances of their cavities
     terms: Terms
 
@@ -45,21 +47,28 @@ class _Memory(NamedTuple):
 def _new_memory(problem: Problem) -> _Memory:
     sigma, precision, linear, mean, variance, width = np.empty((6, problem.n_rows))
     model = new_gaussian(problem)
-    sites = _first_sites(problem)
+    first = _first_sites(problem)
     rounds = np.zeros(1, np.int64)
     of_symbols, terms = np.empty((2, problem.n_symbols)), new_terms(problem.n_rows)
     return _Memory(
-        model, rounds, sigma, precision, linear, mean, variance, width, sites, of_symbols, terms
+        model, rounds, sigma, precision, linear, mean, variance, width, *first, of_symbols, terms
     )
 
 
-def _first_sites(problem: Problem) -> Floats:
-    """Start square QAM almost flat, as SEEP does, and any other points at their own moments."""
+def _first_sites(problem: Problem) -> tuple[Floats, float]:
+    """Return the symbols' first sites, and the first precision of the samples' sites.
+
+    A coarse ADC tells little of the scale of x, so the first estimate takes its scale from these.
+    It is about √(2 / (N · precision)) in size. Later rounds shrink an estimate that is too large,
+    but one that is too small stays so, and then takes the outer points for inner ones.
+    """
     shared, table = problem.link.alphabets.shared, problem.table
-    if shared and shared.square:
-        return np.outer([_FIRST_PRECISION, 0.0], np.ones(problem.n_symbols))
-    precision = 1 / np.maximum(table.variances, _FLOOR)
-    return np.array([precision, precision * table.means])
+    width = _FIRST_SCALE**2 * problem.n_rows / 2
+    precision = 1 / (width * np.maximum(table.variances, _FLOOR))
+    of_samples = 1 / (width * float(np.mean(table.variances + table.means**2)))
+    if shared and shared.square and of_samples >= _FIRST_PRECISION:  # SEEP's is wide enough
+        precision[:] = of_samples = _FIRST_PRECISION
+    return np.array([precision, precision * table.means]), of_samples
 
 
 @inner
@@ -96,7 +105,7 @@ def _start(instance: Instance, memory: _Memory) -> None:
         model.mean[j] = 0.0
     for i in range(len(memory.sigma)):
         sigma = memory.sigma[i] = factor / instance.samples.gain[i]
-        memory.precision[i], memory.linear[i] = _FIRST_PRECISION, 0.0
+        memory.precision[i], memory.linear[i] = memory.first_precision, 0.0
         if instance.rows.width[i] <= 0:  # the site is known: y itself, all but exactly
             memory.precision[i] = 1 / max(1e-9 * sigma * sigma, 1e-12)
             memory.linear[i] = -instance.rows.offset[i] * sigma * memory.precision[i]

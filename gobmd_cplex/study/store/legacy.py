@@ -10,6 +10,7 @@ from ...problem.arrays import Array
 from ...problem.constellations.alphabets import Alphabets
 from ..draws.datasets import name_of
 from ..draws.scenario import Scenario
+from ..methods import StudyMethod, identity
 
 # 1.0.0 and 1.1.0 lacked these settings. Each text says what they did instead.
 _FAULTS = {
@@ -22,6 +23,7 @@ _READ_ONLY = (
     "a new store"
 )
 _SINGLE_PRECISION = 1e-6  # of the largest point; points that moved by less give the same rates
+_LARGEST_WITH_OLD_EP = 1e4 / 1.3**2  # antennas times the variance of a level; EP changed above it
 
 
 class UncorrectedScenario(Scenario):
@@ -101,6 +103,21 @@ def _of_110(scenario: Scenario, stored: Mapping[str, object], path: object) -> S
         f"{', and '.join(faults)}. {_READ_ONLY}"
     )
     return old
+
+
+def has_narrow_ep(scenario: Scenario, method: StudyMethod, path: object) -> bool:
+    """Tell whether this is EP on a link where 1.2.0 started it too narrowly, and warn if so."""
+    one = scenario.link.alphabets.shared
+    if identity(method) != "ep" or one is None or one.square is None:
+        return False
+    antennas = scenario.channels.antennas * scenario.link.parts / 2
+    if antennas * (one.square.side**2 - 1) / 3 <= _LARGEST_WITH_OLD_EP:
+        return False
+    warn(
+        f"the store {path} has trials of EP from 1.2.0 or earlier, which could make far too many "
+        f"errors on this link. {_READ_ONLY}"
+    )
+    return True
 
 
 def warn_of_missing_fingerprint(path: object, label: str) -> None:

@@ -38,8 +38,8 @@ Runner = Callable[[Iterator[Chunk]], Iterable[Chunk]]
 
 def replay(
     database: Database, methods: list[StoredMethod], points: list[float], trials: int, run: Runner
-) -> None:
-    """Refuse the store if a sampled trial comes out differently."""
+) -> Iterator[tuple[StoredMethod, str]]:
+    """Give each method for which a sampled trial comes out differently, with a likely cause."""
     for column, method in enumerate(methods):
         if method.is_assumed or not method.has_trials():
             continue
@@ -58,7 +58,8 @@ def replay(
                 differs &= np.isin(marked.outcomes["status"][:, column], _COMPARABLE)
             if differs.any():
                 trial = again.start + differs.argmax()
-                raise method.refusal(_cause(method, f"trial {trial} at {again.snr_db:g} dB"))
+                yield method, _cause(method, f"trial {trial} at {again.snr_db:g} dB")
+                break
 
 
 def _samples(

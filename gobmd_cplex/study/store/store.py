@@ -15,7 +15,7 @@ from ..draws.scenario import Scenario
 from ..methods import CHANNEL, StudyMethod, cut_batch_size
 from ..run.chunks import Chunk
 from .database import SHORT_WAIT, Database, LockedError
-from .legacy import UncorrectedScenario
+from .legacy import UncorrectedScenario, has_narrow_ep
 from .recognition import StoredChannel, StoredFunction, StoredMethod
 from .replay import Runner, replay
 from .schema import stored_scenario
@@ -78,7 +78,10 @@ class Store:
         """
         for function in self._functions:
             function.compare_with_stored()
-        replay(self.database, self.methods, points, self.trials, run)
+        for method, cause in replay(self.database, self.methods, points, self.trials, run):
+            if not has_narrow_ep(self.scenario, method.method, self.database.path):
+                raise method.refusal(cause)
+            self._is_uncorrected = True
         if self._takes_trials and not all(function.is_recorded for function in self._functions):
             with self.database.transaction():
                 for function in self._functions:

@@ -103,6 +103,17 @@ def test_against_the_definitions(modulation, bits):
             )
 
 
+@pytest.mark.parametrize(
+    ("antennas", "users", "modulation", "bits", "trials"),
+    [(1024, 64, "64qam", 1, 3), (1024, 16, "256qam", 2, 8), (256, 8, "32qam", 1, 100)],
+)
+def test_ep_finds_the_scale_of_x_behind_a_coarse_adc(antennas, users, modulation, bits, trials):
+    """With too narrow a start, it had more errors than the linear detector."""
+    link = {"antennas": antennas, "users": users, "modulation": modulation, "adc_bits": bits}
+    ber = gobmd.simulate(**link, snr_db=20, methods=["ep", "bmmse"], trials=trials).ber
+    assert ber["ep"] < 0.6 * ber["bmmse"]
+
+
 def test_without_quantization_ep_is_nearly_ml():
     study = gobmd.simulate(
         antennas=8,
