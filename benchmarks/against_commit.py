@@ -48,7 +48,9 @@ SUITES = {
         ("detect_batch", (64, 16, 10, "qpsk", 1, 400), "gobmd", 3),
         ("simulate", (64, 16, 0, "qpsk", 1, 100), "gobmd", 3),
         ("detect", (64, 16, 0, "qpsk", 1, 40), "gobmd", 3),
-        ("detect", (128, 32, 0, "qpsk", 1, 8), "gobmd", 2),
+        ("detect", (128, 32, 0, "qpsk", 1, 20), "gobmd", 2),
+        ("detect", (128, 32, 10, "16qam", 2, 20), "gobmd", 2),
+        ("detect", (64, 16, 10, "16qam", 2, 60), "gobmd", 3),
         ("detect", (64, 16, 0, "16qam", 2, 20), "gobmd", 3),
     ],
     "others": [
