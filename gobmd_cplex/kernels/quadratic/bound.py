@@ -28,7 +28,13 @@ from .parabolas import (
     single_error,
 )
 from .reduction import cut_levels, narrow_intervals
-from .shift_search import guess_shifts, optimise_shifts, set_box_shifts
+from .shift_search import (
+    guess_shifts,
+    keep_shifts,
+    optimise_shifts,
+    set_box_shifts,
+    take_earlier_shifts,
+)
 from .shifts import Shifts, lower_bound, new_shifts
 
 # Newton's method on the shifts: its temperatures, in gaps for each variable, and its steps at each.
@@ -94,6 +100,8 @@ def start_problem(rows: Rows, bound: QuadraticBound, target_loss: float, is_one_
     """Start on a problem. Nothing of the last one stays, so that order changes no result."""
     state = bound.state[0]
     set_centres(rows, bound.parabolas.at_centre)
+    for j in range(len(bound.y)):
+        bound.shifts.earlier[0, j] = math.nan
     state.target_loss, state.largest_target = target_loss, _MOST_TARGET_GROWTH * target_loss
     state.largest_gap = target_loss if is_one_bit else math.inf  # with one bit, s is about a half
     state.share, state.effort, state.is_tightened = _FIRST_SHARE, 0, False
@@ -196,10 +204,13 @@ def tighten(
     state, q, shifts = bound.state[0], bound.q, bound.shifts
     state.effort += tightening_effort(bound)
     state.is_tightened = True
-    for temperature in _TEMPERATURES:
-        optimise_shifts(q, shifts, temperature * state.gap / q.scalars[0].count, _NEWTON_STEPS)
+    unit = state.gap / q.scalars[0].count
+    is_near = take_earlier_shifts(q, shifts, bound.y, _TEMPERATURES[-1] * unit)
+    for stage in range(len(_TEMPERATURES) - 1 if is_near else 0, len(_TEMPERATURES)):
+        optimise_shifts(q, shifts, _TEMPERATURES[stage] * unit, _NEWTON_STEPS)
         if not _update_bound(rows, bound, best):
             return False
+    keep_shifts(q, shifts, bound.y)
     slack = math.exp(cutoff_of(best)) - state.bound
     if not (
         cut_levels(q, shifts, slack, lower, upper)

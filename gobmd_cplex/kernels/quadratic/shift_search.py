@@ -1,4 +1,4 @@
-"""Step 2, continued: three ways to choose the shifts, from the cheapest to the best.
+"""Step 2, continued: ways to choose the shifts, from the cheapest to the best.
 
 L is valid for any shifts. So nothing in this module can make a bound wrong, and its constants are
 tuned for speed alone.
@@ -6,6 +6,7 @@ tuned for speed alone.
 
 import math
 
+from ...problem.arrays import Floats
 from ..algebra.cholesky import factorise, solve_factored
 from ..algebra.vectors import add_scaled, dot
 from ..jit.compiled import inlined, inner
@@ -15,6 +16,7 @@ from .shifts import Shifts, least_phi, phi, set_covariance, unrounded_bound
 _AT_THE_BOUND = 1e-6  # a step this near 0 means that y lies on that side of the box
 _RELATIVE_RIDGE, _ABSOLUTE_RIDGE = 1e-4, 1e-9  # these keep R regular where Q is singular
 _NEWTON_RIDGE = 1e-9  # relative; likewise for Newton's matrix
+_BACKOFF = 0.01  # of Q's diagonal, taken off an earlier λ so that R exists for a new Q
 _SWEEPS = 4  # of coordinate descent, for guessed shifts
 _SHORTEST_STEP = 0.01  # the line search halves a Newton step down to this share of it
 _LEAST_GAIN = 0.1  # in temperatures for each variable; Newton's method stops below it
@@ -59,6 +61,35 @@ def guess_shifts(q: Quadratic, shifts: Shifts, share: float) -> None:
             if move != 0:
                 add_scaled(slope, move, q.Q[a])
                 mean[a], slope[a] = mean[a] + move, slope[a] - diagonal[a] * move
+
+
+@inlined
+def keep_shifts(q: Quadratic, shifts: Shifts, y: Floats) -> None:
+    for a in range(q.scalars[0].count):
+        j, diagonal = q.variables[a], shifts.diagonal[a]
+        shifts.earlier[0, j], shifts.earlier[1, j] = diagonal, shifts.linear[a] - diagonal * y[j]
+
+
+@inlined
+def take_earlier_shifts(q: Quadratic, shifts: Shifts, y: Floats, temperature: float) -> bool:
+    """Take the shifts that were kept from other boxes, if they are better here. Tell if they are.
+
+    One box is much like the next, so they are often near the optimum already.
+    """
+    count, before = q.scalars[0].count, shifts.scratch
+    value = _smoothed_bound(q, shifts, temperature)
+    for a in range(count):
+        before[a], before[count + a] = shifts.diagonal[a], shifts.linear[a]
+        j = q.variables[a]
+        diagonal = shifts.earlier[0, j]
+        if not math.isnan(diagonal):
+            shifts.diagonal[a] = diagonal - _BACKOFF * q.Q[a, a]
+            shifts.linear[a] = shifts.earlier[1, j] + diagonal * y[j]
+    if _smoothed_bound(q, shifts, temperature) > value:
+        return True
+    for a in range(count):
+        shifts.diagonal[a], shifts.linear[a] = before[a], before[count + a]
+    return False
 
 
 @inner

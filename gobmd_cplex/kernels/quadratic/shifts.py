@@ -37,6 +37,7 @@ class Shifts(NamedTuple):
     newton_matrix: Floats  # for the unknowns b and then λ
     scratch: Floats  # 2K entries
     order: Array
+    earlier: Floats  # λ and b - λy, by the index in x, as last optimised; NaN before that
 
 
 def new_shifts(size: int) -> Shifts:
@@ -44,7 +45,10 @@ def new_shifts(size: int) -> Shifts:
     R, R_inverse, covariance = (new_matrix(size, size) for _ in range(3))
     matrix, scratch = new_matrix(2 * size, 2 * size), np.empty(2 * size)
     order = np.empty(size, np.uint32)
-    return Shifts(diagonal, linear, R, z, mean, R_inverse, covariance, matrix, scratch, order)
+    earlier = np.full((2, size), math.nan)
+    return Shifts(
+        diagonal, linear, R, z, mean, R_inverse, covariance, matrix, scratch, order, earlier
+    )
 
 
 @inlined
