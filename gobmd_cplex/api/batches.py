@@ -11,6 +11,7 @@ from ..problem.constellations.modulation import Modulation
 from ..problem.link import Link
 from ..problem.parsing import parse_answers, parse_batch
 from ..problem.quantizer import Quantizer
+from ..problem.transposition import warn_if_answers_transposed
 from ..solving.pipeline import solve_batch
 from .fields import audit_fields, detection_fields
 from .misfit import warn_of_misfits
@@ -117,8 +118,9 @@ def audit(
     detector = exact_detector_for(method, "audit")
     batch = parse_batch(H, r, noise_var, Link.parse(modulation, unit_energy, quantizer))
     work = functools.partial(audit_fields, Limits.parse(time_limit, node_limit))
-    fields = solve_batch(
-        work, detector, *parse_answers(batch, x), workers=workers, progress=progress
-    )
+    batch, levels = parse_answers(batch, x)
+    fields = solve_batch(work, detector, batch, levels, workers=workers, progress=progress)
     warn_of_misfits(fields.pop("is_misfit"))
+    alphabets = batch.link.alphabets
+    warn_if_answers_transposed(alphabets.symbols(alphabets.numbers_at(levels)), fields["x_ml"])
     return Audit(**fields)

@@ -15,6 +15,7 @@ from .checks import in_double
 
 _VECTORS = 64  # that are tested, about
 _EVIDENCE = 20.0  # nats; noise alone passes this with a probability below e^-20
+_EVIDENCE_OF_ANSWERS = 12.0  # only a detector that merely guesses can pass this by chance
 
 
 def warn_if_transposed(batch: Batch) -> None:
@@ -25,6 +26,23 @@ def warn_if_transposed(batch: Batch) -> None:
                 f"r seems to be transposed. It has as many vectors as antennas, {antennas}, and "
                 "its samples fit H only if those two axes are swapped. The answers are for r as "
                 "you gave it. Transpose r without conjugating it, and solve again"
+            )
+            return
+
+
+def warn_if_answers_transposed(given: Array, x_ml: Array) -> None:
+    """Warn if a square block of symbols agrees with ML far better once it is transposed."""
+    for axis, length in enumerate(given.shape[:-1]):
+        if length != given.shape[-1]:
+            continue
+        is_right, would_be = given == x_ml, given.swapaxes(axis, -1) == x_ml
+        gain = np.count_nonzero(would_be) - np.count_nonzero(is_right)
+        # By Hoeffding's inequality, guesses pass this with a probability of about exp(-evidence).
+        if gain > math.sqrt(2 * _EVIDENCE_OF_ANSWERS * np.count_nonzero(is_right != would_be)):
+            warn(
+                f"x seems to be transposed. It has as many vectors as users, {length}, and it "
+                "agrees with ML far better if those two axes are swapped. The scores are for x as "
+                "you gave it. Transpose x without conjugating it, and check again"
             )
             return
 

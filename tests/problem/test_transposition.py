@@ -73,3 +73,14 @@ def test_an_offset_that_is_a_column_warns_on_a_square_block():
     gobmd.simulate(
         antennas=16, users=2, snr_db=0, methods=["ep"], trials=16, quantizer=column, workers=2
     )
+
+
+def test_a_square_block_of_answers_warns_only_if_it_is_transposed():
+    for seed in range(20):
+        H, Y, X = block(seed, 32, 8, 0.5)
+        given, X = (H, gobmd.quantize(Y[:, :8].T)), X[:, :8]
+        guesses = gobmd.modulate(np.random.default_rng(seed).integers(2, size=(8, 8, 2)))
+        for answers in (X.T, guesses):  # any warning is an error here
+            gobmd.audit(*given, answers, noise_var=0.5, method="native")
+        with pytest.warns(UserWarning, match="x seems to be transposed"):
+            gobmd.audit(*given, X, noise_var=0.5, method="native")
