@@ -229,20 +229,48 @@ def test_a_store_with_the_wrong_ep_of_1_2_0_opens_and_is_never_extended(tmp_path
     assert new.bit_errors["ep"] < old.bit_errors["ep"]
 
 
-@pytest.mark.parametrize("release", ["1.1.0", "1.2.0"])
-def test_exports_keep_their_columns_and_variables(release, tmp_path):
-    study = gobmd.Study.from_json(STORED / f"study_{release}_functions.json")
+@pytest.fixture
+def of_1_3_0(monkeypatch):
+    monkeypatch.syspath_prepend(STORED)
+    import detectors_4
+
+    return detectors_4
+
+
+@pytest.mark.parametrize("name", ["lists", "mixed_bits"])
+def test_stores_of_1_3_0_resume_and_their_seeds_keep_their_draws(name, tmp_path, of_1_3_0):
+    keywords = of_1_3_0.studies()[name]
+    store = shutil.copy(STORED / f"store_1.3.0_{name}.db", tmp_path)
+    resumed = gobmd.simulate(**keywords, store=store)
+    assert_is_the_saved_study(resumed, name, "1.3.0")
+    np.testing.assert_equal(gobmd.simulate(**keywords).bit_errors, resumed.bit_errors)
+    assert gobmd.simulate(**keywords | {"trials": 50}, store=store).trials.tolist() == [50, 50]
+
+
+def test_a_certificate_and_the_new_objects_of_1_3_0(of_1_3_0):
+    kept = pickle.loads((STORED / "objects_1.3.0.pickle").read_bytes())
+    assert kept["link"] == of_1_3_0.LINK
+    H, r, noise_var, _ = gobmd.random_problem(6, 2, 10, 1, **kept["link"])
+    model = {"noise_var": noise_var, **kept["link"]}
+    x = gobmd.detect(H, r, **model).x
+    assert gobmd.verify(H, r, x, STORED / "certificate_1.3.0_lists.npz", **model)
+    assert repr(kept["rates"]) == repr(gobmd.ml_error_rate(8, 2, [-5, 0]))
+
+
+@pytest.mark.parametrize("name", ["1.1.0_functions", "1.2.0_functions", "1.3.0_mixed_bits"])
+def test_exports_keep_their_columns_and_variables(name, tmp_path):
+    study = gobmd.Study.from_json(STORED / f"study_{name}.json")
     study.to_csv(tmp_path / "s.csv")
-    old_lines = (STORED / f"study_{release}_functions.csv").read_bytes().splitlines()
+    old_lines = (STORED / f"study_{name}.csv").read_bytes().splitlines()
     for old, new in zip(old_lines, (tmp_path / "s.csv").read_bytes().splitlines(), strict=True):
         assert (new + b",").startswith(old + b",")
     study.to_mat(tmp_path / "s.mat")
     old, new = (
         scipy.io.loadmat(path, simplify_cells=True)
-        for path in (STORED / f"study_{release}_functions.mat", tmp_path / "s.mat")
+        for path in (STORED / f"study_{name}.mat", tmp_path / "s.mat")
     )
-    for name in old.keys() - {"__header__"}:
-        np.testing.assert_equal(new[name], old[name])
+    for key in old.keys() - {"__header__"}:
+        np.testing.assert_equal(new[key], old[key])
 
 
 def variables_in(path):
@@ -255,10 +283,16 @@ def variables_in(path):
 
 @pytest.mark.parametrize(
     "name",
-    ["bounds_1.2.0.csv", "bounds_1.2.0.mat", *(f"result_1.2.0.{s}" for s in ("csv", "mat", "npz"))],
+    [
+        path.name
+        for kind in ("bounds", "result", "rates")
+        for path in sorted(STORED.glob(f"{kind}_*"))
+    ],
 )
 def test_the_files_of_commands_keep_their_variables(name, tmp_path):
     words = ("bounds", "--antennas", 8, "--users", 2, "--snr", "0,10")
+    if name.startswith("rates"):
+        words = ("error-rate", *words[1:-1], "-5,0")
     if name.startswith("result"):
         words = ("detect", STORED / "problem.npz", "--method", "native", "--llr")
     assert command(*words, "--out", tmp_path / name).status == 0
@@ -282,6 +316,7 @@ def test_the_files_of_commands_keep_their_variables(name, tmp_path):
         ("1.0.0", "study_1_given"),
         ("1.1.0", "study_1.1.0_functions"),
         ("1.2.0", "study_1.2.0_functions"),
+        ("1.3.0", "study_1.3.0_mixed_bits"),
     ],
 )
 def test_pickled_objects(release, study):
@@ -299,7 +334,7 @@ def test_pickled_objects(release, study):
     assert repr(kept["study"]) == repr(gobmd.Study.from_json(STORED / f"{study}.json"))
     assert (kept["quantizer"]([0.3]), kept["fresh_quantizer"]([0.3])) == (0.5, 1)
     assert type(kept["error"]) is gobmd.InputError
-    if release == "1.2.0":
+    if release >= "1.2.0":
         np.testing.assert_allclose(
             kept["bounds"].ber_upper, gobmd.error_bounds(8, 2, [0, 10]).ber_upper
         )
