@@ -1,6 +1,10 @@
 """What a user's function or object holds: its code, and the values that the code can reach.
 
 Workers use this to check that they run the caller's detector, and stores to tell detectors apart.
+
+It covers source and bytecode, and all that they reach through defaults, closures, globals and
+attributes: numbers, text, arrays, tensors, and the functions, classes and modules of the user's own
+files. It leaves out installed libraries, files, the environment, and what cannot be pickled.
 """
 
 import contextlib

@@ -3,6 +3,9 @@
 The bits share work in two ways. Every vector found lowers the ceiling of all the bits in which it
 differs from the best one. And bits go in order of falling ceiling, so that whatever has been shown
 to lie above one ceiling stays out of the boxes of all later searches.
+
+A bit's ceiling is the least F found so far with that bit flipped, or the value at which its ratio
+would be clipped. So one enumeration of all vectors below the highest ceiling settles every bit.
 """
 
 import math

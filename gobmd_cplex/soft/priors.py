@@ -1,4 +1,8 @@
-"""A decoder's ratios ln P(1)/P(0), as a cost for each point of each symbol."""
+"""A decoder's ratios ln P(1)/P(0), as a cost for each point of each symbol.
+
+An infinite prior becomes a finite cost that exceeds F at every allowed vector. Without constraints,
+so does any prior that is larger than f can be, since turning that one bit back always lowers F.
+"""
 
 import numpy as np
 

@@ -1,4 +1,8 @@
-"""The ratios of a stack of problems."""
+"""The ratios of a stack of problems.
+
+A minimum is proven only to a share of F. So the bit of a prior above 1,000 is searched again with
+its own prior set to 0. That gives its extrinsic ratio, and the prior is added last.
+"""
 
 import math
 from typing import NamedTuple

@@ -2,6 +2,16 @@
 
 With m antennas, P = (1/π) ∫ M(½ tan θ)^m dθ over 0 <= θ <= π/2. A class holds the rivals that
 differ from the vector sent in d bits and have the same γ², and so the same P.
+
+**Proof.** Let p and p′ be the probabilities of all the samples under the two vectors, and let
+L = ln(p / p′). Then P is the mean over the channel of ½ Σ min(p, p′) = ½ Σ √(pp′) exp(-|L|/2).
+Write exp(-|L|/2) as the integral of cos(tL) / π(t² + ¼) over t >= 0. The antennas are independent,
+so the mean becomes the m-th power of the mean at one antenna.
+
+With n users of QPSK, write each entry of a rival as x ((a + b) + j(a - b)) / 2, with two signs a
+and b. If d₁ of the a and d₂ of the b are -1, the rival differs in d = d₁ + d₂ bits. There are
+C(n, d₁) C(n, d₂) such rivals, and they all have the same P. Negligible terms of the sum are
+replaced by ½ M(0)^m, which is larger than P.
 """
 
 import functools

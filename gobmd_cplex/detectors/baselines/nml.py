@@ -14,7 +14,7 @@ from ..loop import Instance, for_each_problem
 from .approximate import Approximate, decide
 from .gradient import normalise, set_mean_square, value_and_gradient
 
-# The first stage's constants follow two public implementations; see `docs/paper-study.md`.
+# The first stage's constants follow two public implementations. The second stage's follow none.
 _STEP, _TOLERANCE, _MAX_STEPS = 0.01, 1e-3, 1000
 _REACH = 1.3  # the second stage keeps symbols up to this many times as far as the nearest
 _MAX_CANDIDATES = 4096  # our own cap, so that ties cannot make the second stage exhaustive

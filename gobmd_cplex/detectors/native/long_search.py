@@ -2,6 +2,10 @@
 
 The constants here affect speed and never exactness. They are tuned on the links that
 `benchmarks/against_commit.py` times.
+
+The root is enumerated if that seems cheap. After that a node is tried if its gap would take many
+branches to close, and if the quadratic bound's loss there is near a target. An enumeration has a
+budget, past which the node is branched on.
 """
 
 from typing import NamedTuple

@@ -1,6 +1,12 @@
 """The test of whether the stated model can have produced the samples.
 
-It asks whether more noise would explain them far better. `docs/numerics.md` has the proof that a
+It asks whether more noise would explain them far better. Let f_a be the negative log-likelihood,
+constants included, with the noise variance multiplied by a. The mean of exp(-f_a(x)) over all 2^B
+vectors is a probability distribution of r. Under the stated model, its ratio to the true likelihood
+has a mean of at most 1. So by Markov's inequality, f(x_sent) - f_a(x) exceeds B ln 2 + t for some x
+with a probability of at most exp(-t).
+
+The solver's lower bound stands in for f(x_sent), which it never exceeds, and x is the answer. So a
 right model fails the test with a probability below 1e-9.
 """
 

@@ -2,6 +2,21 @@
 
 Each margin t_i is known to stay in an interval. There its term g_i lies above a parabola of
 curvature c_i that is tangent to it at y, and Q = Aᵀ diag(c) A.
+
+**Proof.** R(δ) = 2 (g(t + δ) - g(t) - g′(t) δ) / δ² is a weighted mean of g″ between t and t + δ.
+The parabola stays below g on an interval if c <= R there. Now g″ is 1 less the variance of a unit
+Gaussian confined to the cell, so g‴ is a multiple of its third central moment. That moment has one
+sign on each side of the cell's centre m. (Reflect the density about its mean: the difference
+changes sign once and has first moment 0, which fixes the sign of the third.) So g″ is symmetric
+about m and falls towards it, and a half-line has m = ∞. Hence:
+
+- Away from m, R >= g″(t). Towards m, R falls, so the end of the interval on that side decides.
+- Past m, g lies above its own parabola at m. With that in g's place, R keeps falling.
+- Past the mirror image of t, g″ >= g″(t) >= R, so the interval is cut there.
+
+**Single precision** has the unit roundoff ε = 2⁻²⁴. Sixteen lanes are summed apart, so entry (j, k)
+of Q errs by at most γ √(Q_jj Q_kk), with γ = (N/16 + 10) ε. Such a matrix of errors is at most
+γ K diag(Q). That much is taken off the diagonal, and q stays below f.
 """
 
 import math

@@ -2,6 +2,13 @@
 
 That narrows the margins' intervals, so that the parabolas can be fitted again with more curvature.
 It also rules out levels. Both functions take the slack U - L.
+
+By Cauchy and Schwarz, aᵀd lies within ‖v‖ √(2 (U - L)) of -vᵀz, where v = R⁻ᵀa. A row of A gives a
+margin's interval, and a unit vector gives the range of a variable.
+
+In single precision the computed v satisfies Rᵀv = a + e, with |e_j| <= 2 (K + 6) ε s_j ‖v‖, in the
+terms of `shifts.py`. So aᵀd = vᵀRd - eᵀd, and in the box the last term is at most
+2 (K + 6) ε ‖v‖ Σ_j s_j span_j. Each interval is widened by that, and no condition number enters.
 """
 
 import math

@@ -7,6 +7,11 @@ For any diagonal shifts λ and linear shifts b with Q - diag(λ) = RᵀR, and z 
 The square is at least 0, so L = f(y) - ½‖z‖² + Σ_j min φ_j, with each minimum over the levels.
 Two paired variables take one minimum of their two φ, over their points. With priors, φ also holds
 the part of each cost that is not in q.
+
+**Rounding.** The computed Gram matrix, Cholesky factor and triangular solves are exact for a matrix
+that differs from Q - diag(λ) by a small multiple of (N + K) 2⁻⁵³ s_j s_k in each entry, whatever
+its condition. Here s_j² = Q_jj + |λ_j|. So L is lowered by 8 (N + K + 8) 2⁻⁵³ times the sum of
+(Σ_j (s_j span_j + |z_j|))² and the sizes of the linear terms. That only enlarges the ellipsoid.
 """
 
 import math
@@ -87,7 +92,7 @@ def unrounded_bound(q: Quadratic, shifts: Shifts) -> float:
 
 @inner
 def lower_bound(q: Quadratic, shifts: Shifts, n_rows: int) -> float:
-    """Compute R, z and L, with L lowered by the allowance that the docs derive under Rounding."""
+    """Compute R, z and L, with L lowered by the allowance for rounding."""
     bound = unrounded_bound(q, shifts)
     count, size, linear_size = q.scalars[0].count, 0.0, 0.0
     for a in range(count):

@@ -1,4 +1,8 @@
-"""The channel as a receiver estimates it from quantized pilots."""
+"""The channel as a receiver estimates it from quantized pilots.
+
+The covariance of the quantized pilots comes from the arcsine law for one bit, and from Mehler's
+series otherwise.
+"""
 
 import functools
 import math

@@ -2,6 +2,8 @@
 
 During a run it has a write-ahead log, so that no reader holds up a commit. A finished store goes
 back to the rollback journal, because only then can it be read in a read-only folder.
+
+A file system that cannot keep the log, as on some clusters, uses the rollback journal throughout.
 """
 
 import contextlib

@@ -8,4 +8,7 @@
 
 CPLEX may be given a looser constraint than the user's, but never a tighter one. So its bound stays
 valid, and our own test keeps a vector that breaks a constraint from becoming the answer.
+
+Unless all constraints are one-sided or equality rows on integers, with coefficients within a factor
+of 1,000, a second solve with other arithmetic checks the first. `nodes` and `seconds` count both.
 """
