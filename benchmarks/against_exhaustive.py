@@ -18,7 +18,9 @@ def run(quick, plot_path):
         f"Mean ms over {count} problems, N=36, 10 dB; all objectives agree",
         [{"K": k, **{m: f"{1e3 * s:.3f}" for m, s in row.items()}} for k, row in times.items()],
     )
-    ax = new_axes(yscale="log", xlabel="K", ylabel="Mean time (s)", title="N=36, 10 dB")
+    ax = new_axes(
+        yscale="log", xlabel="K = 2 · users", ylabel="Mean time (s)", title="18 antennas, 10 dB"
+    )
     for method, style in METHODS.items():
         ax.plot(
             list(times), [row[method] for row in times.values()], style, mfc="none", label=method

@@ -63,6 +63,16 @@ def race(methods, instances, at_least=1.0):
     return seconds, found
 
 
+def snr_at(points, ber, target):
+    """The SNR at which a curve first falls to a BER, by straight lines on the logarithmic plot."""
+    for k in range(1, len(points)):
+        if 0 < ber[k] <= target < ber[k - 1]:
+            return np.interp(
+                np.log(target), np.log([ber[k], ber[k - 1]]), [points[k], points[k - 1]]
+            )
+    return np.nan
+
+
 def show(title, rows):
     print(f"\n{title}\n{aligned(rows)}", flush=True)
 
@@ -73,6 +83,6 @@ def new_axes(**settings):
     return ax
 
 
-def save(ax, path):
-    ax.figure.savefig(path, dpi=650 / ax.figure.get_figwidth())
+def save(ax, path, pixels=650):
+    ax.figure.savefig(path, dpi=pixels / ax.figure.get_figwidth())
     print(f"saved {path}", flush=True)

@@ -1,9 +1,9 @@
-"""`ml_error_rate` beside `simulate` on one core, and its figure."""
+"""`ml_error_rate` beside `simulate` on one core."""
 
 import time
 import tracemalloc
 
-from common import gobmd, np, options, save, show
+from common import gobmd, np, options, show
 
 chosen = options(__doc__)
 LINK = {"antennas": 64, "users": 8, "modulation": "16qam", "adc_bits": 2}
@@ -57,17 +57,3 @@ points = np.linspace(0, 30, 2 if chosen.quick else 10)
 for link in (LINK, LINK | {"modulation": "qpsk", "adc_bits": 1}):
     seconds, rates = timed(gobmd.ml_error_rate, **link, snr_db=points, precision=PRECISION)
     print(f"\n{link}: {seconds:.1f} s\n{rates}", flush=True)
-
-link = LINK | {"antennas": 80}
-study = gobmd.simulate(
-    **link,
-    snr_db=range(0, 19, 3),
-    methods=["native", "ep", "zf"],
-    trials=4 if chosen.quick else 300_000,
-    target_errors=200,
-    workers=-1,
-)
-rates = gobmd.ml_error_rate(**link, snr_db=[0] if chosen.quick else range(0, 28, 3), workers=-1)
-ax = rates.plot(study.plot(labels={"native": "ML by simulation"}))
-ax.set_title("80 × 8, 16-QAM, 2 bits", fontsize=8)
-save(ax, chosen.out / "error_rate.png")

@@ -1,14 +1,14 @@
-"""The paper's figures 1, 3 and 4. Figure 2 is timed, and comes from against_exhaustive.py.
+"""The paper's figures 1, 3 and 4 in one. Figure 2 is timed, and comes from against_exhaustive.py.
 
-Trials are kept in stores beside the figures, so an interrupted run resumes.
+Trials are kept in stores beside the figure, so an interrupted run resumes.
 """
 
-from common import detect, gobmd, new_axes, np, options, problems, save, show
+from common import Figure, detect, gobmd, np, options, problems, save, show
 from matplotlib.colors import LogNorm
 
 chosen = options(__doc__)
 QUICK, OUT = chosen.quick, chosen.out
-RIVALS = {"HOTML": "hotml", "two-stage nML": "two-stage-nml", "nML": "nml"}
+RIVALS = {"EP": "ep", "HOTML": "hotml", "two-stage nML": "two-stage-nml"}
 
 
 def simulate(n, k, snr_db, methods, trials, **keywords):
@@ -24,23 +24,21 @@ def simulate(n, k, snr_db, methods, trials, **keywords):
     )
 
 
-def error_rates():
-    """Figure 1. Each curve runs until every point has its errors, on the same draws."""
-    for n, k, points in ((36, 8, range(-5, 30, 5)), (128, 32, range(0, 25, 5))):
-        ax = None
-        for label, method in {"ML": "native", **RIVALS}.items():
-            study = simulate(n, k, points, {label: method}, 10**6, target_errors=200)
-            print(f"\nN={n}, K={k}: at least {min(study.vector_errors[label])} errors\n{study}")
-            ax = study.plot(ax=ax, theory=label == "ML")
-        save(ax, OUT / f"ber_n{n}_k{k}.png")
+def error_rates(ax):
+    """The first link of figure 1; overview.py draws the second. All curves have the same draws."""
+    points = range(-5, 30, 5)
+    for label, method in {"ML": "native", **RIVALS}.items():
+        study = simulate(36, 8, points, {label: method}, 10**6, target_errors=200)
+        print(f"\nAt least {min(study.vector_errors[label])} errors\n{study}")
+        study.plot(ax=ax, theory=label == "ML")
+    ax.set_title("18 × 4")
     exact = {"ML": "native", "exhaustive": "exhaustive", "CPLEX": "gobmd"}
-    print(simulate(36, 8, range(-5, 30, 5), exact, 10_000).bit_errors)
-    print(simulate(128, 32, range(0, 25, 5), {"CPLEX": "gobmd", "ML": "native", **RIVALS}, 2000))
+    print(simulate(36, 8, points, exact, 5000).bit_errors)
 
 
-def share_of_cuts():
+def share_of_cuts(ax):
     """Figure 3."""
-    sizes, count = ([4, 6], 2) if QUICK else (range(4, 22, 2), 100)
+    sizes, count = ([4, 6], 2) if QUICK else (range(4, 22, 2), 40)
     cuts = [
         np.mean([detect(p, "gobmd-paper").cuts for p in problems(36, k, 10, count)]) for k in sizes
     ]
@@ -52,23 +50,21 @@ def share_of_cuts():
             for k, found, share in zip(sizes, cuts, shares, strict=True)
         ],
     )
-    ax = new_axes(yscale="log", xlabel="K", ylabel="|S| / |C| (%)", title="N=36, 10 dB")
+    ax.set(yscale="log", xlabel="K = 2 · users", ylabel="|S| / |C| (%)", title="18 antennas, 10 dB")
+    ax.grid(alpha=0.4)
     ax.plot(sizes, shares, "k-o", mfc="none", label="gobmd-paper")
     ax.axhline(1, color="C3", linestyle="--", label="the paper's 1%")
     ax.set_xticks(sizes)
     ax.legend()
-    save(ax, OUT / "cuts.png")
 
 
-def phase_transition():
+def phase_transition(ax):
     """Figure 4, with the numbers of antennas that the bounds call necessary and sufficient."""
     k, trials, target = 16, 2000, 1e-2
     ratios, points = ([2, 4], [0, 10]) if QUICK else (range(1, 11), range(-5, 30, 5))
     studies = [simulate(ratio * k, k, points, ["native"], trials) for ratio in ratios]
     ber = np.array([study.ber["native"] for study in studies])
-    ax = new_axes(xlabel="SNR (dB)", ylabel="N / K")
-    ax.set_title(f"ML by native, K={k}", loc="left")
-    ax.grid(False)
+    ax.set(xlabel="SNR (dB)", ylabel="Antennas for each user", title=f"ML, {k // 2} users")
     floor = 1 / (trials * k)
     mesh = ax.pcolormesh(
         points, ratios, np.maximum(ber, floor), norm=LogNorm(floor, 0.5), cmap="Greys"
@@ -84,10 +80,10 @@ def phase_transition():
         loc="lower left",
         fontsize="small",
     )
-    ax.figure.colorbar(mesh, label="Bit error rate")
-    save(ax, OUT / "phase.png")
+    ax.figure.colorbar(mesh, ax=ax, label="Bit error rate")
 
 
-error_rates()
-share_of_cuts()
-phase_transition()
+axes = Figure(figsize=(12, 3.8), layout="constrained").subplots(1, 3)
+for draw, ax in zip((error_rates, share_of_cuts, phase_transition), axes, strict=True):
+    draw(ax)
+save(ax, OUT / "paper.png", pixels=1200)

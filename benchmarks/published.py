@@ -5,7 +5,7 @@ Trials are kept in stores beside the figure, so an interrupted run resumes.
 
 import time
 
-from common import gobmd, np, options, show
+from common import gobmd, np, options, show, snr_at
 from matplotlib.figure import Figure
 
 # From results.m of hhhlu1125-dot/SEEP-Fewbit-MIMO, at 0, 5, … dB.
@@ -19,8 +19,8 @@ PUBLISHED = {
     (64, 16, "16qam", 2): {"EP": [1.85e-1, 8.92e-2, 2.92e-2, 6.81e-3, 7.80e-4, 8.50e-5, 1.66e-5]},
     (128, 32, "64qam", 3): {"EP": [2.83e-1, 1.72e-1, 8.79e-2, 3.43e-2, 1.25e-2, 1.93e-3, 1.33e-4]},
 }
-POINTS = range(0, 35, 5)
-ERRORS, SECONDS_A_POINT, SECONDS_A_SOLVE = 400, 400, 60
+POINTS, FEWEST = range(0, 35, 5), 25
+ERRORS, SECONDS_A_POINT, SECONDS_A_SOLVE = 200, 25, 60
 
 
 def measure(case, snr_db, chosen):
@@ -59,10 +59,14 @@ def row_of(snr_db, study, published):
     }
 
 
+def curve(studies, label):
+    """The bit error rates, without those that rest on too few errors."""
+    return [s.ber[label][0] if s.vector_errors[label][0] >= FEWEST else np.nan for s in studies]
+
+
 def draw(ax, case, studies):
     for label, style in (("ML", "k-o"), ("EP", "C0--s")):
-        ber = np.array([study.ber[label][0] or np.nan for study in studies])
-        ax.plot(POINTS, ber, style, mfc="none", ms=5, lw=1, label=label)
+        ax.plot(POINTS, curve(studies, label), style, mfc="none", ms=5, lw=1, label=label)
         if label in PUBLISHED[case]:
             points = PUBLISHED[case][label]
             mark = "k+" if label == "ML" else "C0."
@@ -84,9 +88,12 @@ for ax, case in list(zip(panels, PUBLISHED, strict=True))[: 2 if chosen.quick el
     studies = [measure(case, snr_db, chosen) for snr_db in POINTS]
     published = [*PUBLISHED[case]["EP"], None]
     show("{} x {}, {}, {} bits".format(*case), map(row_of, POINTS, studies, published))
+    for target in (1e-3, 1e-4):
+        ml, ep = (snr_at(POINTS, curve(studies, k), target) for k in ("ML", "EP"))
+        print(f"At a BER of {target:g}, ML needs {ml:.1f} dB, and EP loses {ep - ml:.1f} dB")
     draw(ax, case, studies)
 key.axis("off")
 lines = {line.get_label(): line for ax in panels for line in ax.lines}
 key.legend(handles=list(lines.values()), loc="center")
-figure.savefig(chosen.out / "published.png", dpi=110)
+figure.savefig(chosen.out / "published.png", dpi=100)
 print(f"{(time.monotonic() - began) / 60:.0f} minutes")

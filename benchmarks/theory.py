@@ -6,7 +6,7 @@ from common import gobmd, np, options, show
 
 chosen = options(__doc__)
 POINTS = np.linspace(-20, 60, 2 if chosen.quick else 10)
-LINKS = [(18, 4, 1), (64, 16, 1), (1024, 256, 1), (4096, 1024, 1), (4096, 1024, 3), (64, 16, 8)]
+LINKS = [(64, 16, 1), (4096, 1024, 1), (4096, 1024, 3), (64, 16, 8)]
 
 
 def seconds(function, *arguments, **keywords):
@@ -23,6 +23,6 @@ rows = [
         "20 dB": seconds(gobmd.error_bounds, antennas, users, 20, adc_bits=bits),
         "antennas_needed": seconds(gobmd.antennas_needed, users, 20, ber=1e-6, adc_bits=bits),
     }
-    for antennas, users, bits in (LINKS[:1] if chosen.quick else [*LINKS, (4096, 1024, 8)])
+    for antennas, users, bits in (LINKS[:1] if chosen.quick else LINKS)
 ]
 show(f"Seconds for a curve of {len(POINTS)} points, for one point, and for a BER of 1e-6", rows)

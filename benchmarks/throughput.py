@@ -1,4 +1,4 @@
-"""Workers, stores, soft output, large files, memory, and compilation."""
+"""Workers, stores, large files, memory, and compilation."""
 
 import gc
 import os
@@ -13,7 +13,7 @@ import psutil
 from common import detect, gobmd, np, options, problems, show
 
 quick = options(__doc__).quick
-SCALE, ROUNDS = (0.01, 1) if quick else (1, 5)
+SCALE, ROUNDS = (0.01, 1) if quick else (1, 3)
 
 
 def timed(function, *arguments, **keywords):
@@ -62,7 +62,7 @@ def workers():
         "simulate, native, 64 x 16": lambda n: study(20, 2000, workers=n),
         "detect_batch, gobmd, 64 x 16": batch(128, 32, 0, 400, "gobmd"),
         "simulate, your detector of 20 ms": lambda n: study(
-            0, 1000, 18, 4, slow_detector, workers=n
+            0, 400, 18, 4, slow_detector, workers=n
         ),
     }
     rows = []
