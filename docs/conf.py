@@ -14,7 +14,7 @@ extensions = [
     "sphinx-mathjax-offline",  # so that formulas show without a network
 ]
 root_doc = "README"
-include_patterns = ["README.md", "CONTRIBUTING.md", "docs/*.md"]
+include_patterns = ["README.md", "CONTRIBUTING.md", "docs/*.md", "docs/*.rst"]
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
 default_role = "code"
@@ -29,7 +29,9 @@ def add_contents(app, name, source):
     """Make the table of contents from the README's table, so that it stays plain Markdown."""
     if name == root_doc:
         pages = re.findall(r"^\| \[.*?\]\((.*?)\.md\)", source[0], re.MULTILINE)
-        source[0] += "\n".join(["", "```{toctree}", ":hidden:", *pages, "```"])
+        source[0] += "\n".join(
+            ["", "```{toctree}", ":hidden:", *pages, "docs/reference", "CONTRIBUTING", "```"]
+        )
 
 
 def add_index(app, error):

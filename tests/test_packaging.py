@@ -1,5 +1,6 @@
 """The package installs and runs outside the checkout; the benchmarks and the docs run."""
 
+import dataclasses
 import doctest
 import os
 import re
@@ -14,6 +15,8 @@ from types import SimpleNamespace
 import pytest
 from packaging.requirements import Requirement
 from support import ROOT, command, copy_project, needs_octave, octave
+
+import gobmd_cplex as gobmd
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
 
@@ -91,9 +94,9 @@ def test_benchmarks_run_in_quick_mode(tmp_path, script):
     if script.stem == "coded":
         pytest.importorskip("komm")  # which needs Python 3.11
     assert run(sys.executable, script, "--quick", "--out", tmp_path)
-    pictures = {"paper_figures": 4, "links": 2, "published": 1, "against_exhaustive": 1, "coded": 1}
-    pictures["psk_and_mixed_adcs"] = pictures["error_rate"] = 1
-    assert len(list(tmp_path.glob("*.png"))) == pictures.get(script.stem, 0)
+    pictures = {path.name for path in tmp_path.glob("*.png")}
+    assert pictures == set(re.findall(r'"(\w+\.png)"', script.read_text(encoding="utf-8")))
+    assert pictures <= {path.name for path in ROOT.glob("docs/figures/*")}
 
 
 @pytest.mark.slow
@@ -122,6 +125,23 @@ def test_the_docs(page, tmp_path, monkeypatch):
             headings = re.findall(r"^#+ (.*)", (page.parent / target).read_text("utf-8"), re.M)
             anchors = [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
             assert section in anchors
+
+
+@pytest.mark.parametrize("page", PAGES[2:], ids=lambda page: page.name)
+def test_a_page_begins_with_a_purpose_and_an_example(page):
+    _, purpose, *rest = page.read_text(encoding="utf-8").split("\n\n")
+    assert purpose.startswith("To ")
+    assert any(part.startswith("```") for part in rest[:2])
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["Detection", "Detections", "Audit", "Study", "ErrorRates", "ErrorBounds", "Certificate"],
+)
+def test_the_manual_lists_every_field(name):
+    page = (ROOT / "docs" / "results.md").read_text(encoding="utf-8")
+    fields = {field.name for field in dataclasses.fields(getattr(gobmd, name))}
+    assert fields <= set(re.findall(r"`(\w+)`", page))
 
 
 @pytest.mark.slow

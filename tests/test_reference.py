@@ -26,7 +26,6 @@ def assert_complete(thing):
 @pytest.mark.parametrize("name", gobmd.__all__)
 def test_every_argument_the_result_and_an_example(name):
     thing = getattr(gobmd, name)
-    assert f":: gobmd_cplex.{name}\n" in (ROOT / "docs" / "reference.md").read_text("utf-8")
     assert ">>>" in sections(thing)["Examples"]
     if inspect.isclass(thing) and issubclass(thing, Exception):
         return

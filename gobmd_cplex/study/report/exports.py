@@ -1,4 +1,4 @@
-"""A study's CSV, JSON and MAT-files. `docs/simulation.md` describes the formats."""
+"""A study's CSV, JSON and MAT-files. `docs/results.md` describes the formats."""
 
 import itertools
 import json
