@@ -21,7 +21,7 @@ def row(cell):
     H, r, _, keywords = drawn(*cell)
     cells, optima = {"link": "{} x {}, {} dB, {}, {} bit, {} problems".format(*cell)}, []
     for method in METHODS:
-        if method == "gobmd-paper" and (cell[1] > 16 or cell[4] > 1):  # it would take hours
+        if method == "gobmd-paper" and (cell[1] > 16 or cell[4] > 1):  # it is too slow there
             cells[method] = "-"
             continue
         gobmd.detect(H[0], r[0], **keywords, method=method, time_limit=0.1)  # compiles
