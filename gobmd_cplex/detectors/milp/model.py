@@ -196,8 +196,8 @@ class Milp:
             limits = read_node_box(context, self.columns.n_steps)
             if closes is not None and closes(self.columns.to_box(limits)):
                 context.prune_current_node()
-            else:  # or CPLEX would ask about this node once more
-                context.exit_cut_loop()
+            elif self._parameters.get("mip.limits.cutpasses") == -1:  # a user may want its cuts
+                context.exit_cut_loop()  # or CPLEX would ask about this node once more
 
         callback = Callback(at_candidate, at_node if closes else None, lambda: self.needs_rescaling)
         return self.solve(budget, callback)
