@@ -38,7 +38,7 @@ def detect(problem, method, **keywords):
 
 def mean_seconds(function, instances, at_least=1.0):
     """The mean time of a call, and its results. A short pass is repeated to outlast timer noise."""
-    function(gobmd.random_problem(4, 1, 0, seed=0))  # compiles
+    function(instances[0])  # compiles
     passes, began = 0, time.perf_counter()
     while passes == 0 or time.perf_counter() - began < at_least:
         results = [function(instance) for instance in instances]
@@ -46,14 +46,14 @@ def mean_seconds(function, instances, at_least=1.0):
     return (time.perf_counter() - began) / passes / len(instances), results
 
 
-def race(methods, instances, at_least=1.0):
+def race(methods, instances, at_least=1.0, **link):
     """Mean seconds and results of each method; the exact ones must be optimal and agree."""
     seconds, found = {}, {}
     for method in {"native", "gobmd"} & set(methods):  # compiles what long searches need
         detect(gobmd.random_problem(128, 32, 0, seed=0), method, time_limit=0.05)
     for method in methods:
         seconds[method], found[method] = mean_seconds(
-            lambda problem, method=method: detect(problem, method), instances, at_least
+            lambda problem, method=method: detect(problem, method, **link), instances, at_least
         )
     exact = [results for results in found.values() if results[0].status != "heuristic"]
     for answers in zip(*exact, strict=True):

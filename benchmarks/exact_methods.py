@@ -1,8 +1,6 @@
 """The default method beside "native", Algorithm 2 as printed and EP, on the same problems."""
 
-import time
-
-from common import gobmd, np, options, show
+from common import np, options, problems, race, show
 from jobs import drawn
 
 METHODS = ("gobmd-paper", "gobmd", "native", "ep")
@@ -18,33 +16,20 @@ LINKS = [
 
 
 def row(cell):
-    H, r, _, keywords = drawn(*cell)
-    cells, optima = {"link": "{} x {}, {} dB, {}, {} bit, {} problems".format(*cell)}, []
-    for method in METHODS:
-        if method == "gobmd-paper" and (cell[1] > 16 or cell[4] > 1):  # it is too slow there
-            cells[method] = "-"
-            continue
-        gobmd.detect(H[0], r[0], **keywords, method=method, time_limit=0.1)  # compiles
-        passes, began = 0, time.perf_counter()
-        while passes == 0 or time.perf_counter() - began < (0 if quick else 1):
-            found = [
-                gobmd.detect(*one, **keywords, method=method) for one in zip(H, r, strict=True)
-            ]
-            passes += 1
-        cells[method] = f"{1e3 * (time.perf_counter() - began) / passes / len(H):.3g}"
-        if method != "ep":
-            optima.append(
-                [one.log_objective if one.status == "optimal" else np.nan for one in found]
-            )
-        if method == "gobmd":
-            cells["needed CPLEX"] = f"{np.mean([one.cuts > 0 for one in found]):.0%}"
-    if not np.ptp(optima, axis=0).max() <= 1e-6:
-        raise SystemExit(f"the exact methods disagree on {cell}")
-    return cells
+    antennas, users, snr_db, _, bits, count = cell
+    link = {name: value for name, value in drawn(*cell)[3].items() if name != "noise_var"}
+    methods = METHODS if users <= 16 and bits == 1 else METHODS[1:]  # the first is too slow there
+    instances = problems(2 * antennas, 2 * users, snr_db, count, **link)
+    seconds, found = race(methods, instances, at_least=0 if quick else 1, **link)
+    return {
+        "link": "{} x {}, {} dB, {}, {} bit, {} problems".format(*cell),
+        **{
+            method: f"{1e3 * seconds[method]:.3g}" if method in methods else "-"
+            for method in METHODS
+        },
+        "needed CPLEX": f"{np.mean([one.cuts > 0 for one in found['gobmd']]):.0%}",
+    }
 
 
 quick = options(__doc__).quick
-H, r, noise_var, _ = gobmd.random_problem(128, 32, 0, seed=0)
-for method in ("gobmd", "native"):  # compiles what long searches need
-    gobmd.detect(H, r, noise_var=noise_var, method=method, time_limit=0.05)
 show("Mean ms of a call of detect", map(row, [(16, 4, 10, "qpsk", 1, 2)] if quick else LINKS))
