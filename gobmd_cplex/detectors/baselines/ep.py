@@ -21,7 +21,7 @@ from .gaussian import Gaussian, new_gaussian, set_posterior, set_variances, take
 
 # These three are SEEP's: its rounds, its first precisions, and its least variance.
 _ROUNDS, _FIRST_PRECISION, _FLOOR = 5, 1e-4, 5e-7
-_FIRST_SCALE = 1.3  # of the first estimate over x; this gave the fewest errors on a dozen links
+_FIRST_SCALE = 1.3  # of the first estimate over x; the best on most of a dozen links
 
 
 class _Moments(NamedTuple):
