@@ -247,6 +247,24 @@ def test_stores_of_1_3_0_resume_and_their_seeds_keep_their_draws(name, tmp_path,
     assert gobmd.simulate(**keywords | {"trials": 50}, store=store).trials.tolist() == [50, 50]
 
 
+@pytest.fixture
+def last_of_1_3_0(monkeypatch):
+    monkeypatch.syspath_prepend(STORED)
+    import detectors_5
+
+    return detectors_5
+
+
+@pytest.mark.parametrize("name", ["functions", "pilots", "nml_low_snr"])
+def test_stores_of_1_3_0_with_functions_pilots_or_nml_resume(name, tmp_path, last_of_1_3_0):
+    kept = pickle.loads((STORED / "objects_1.3.0_used.pickle").read_bytes())
+    store = shutil.copy(STORED / f"store_1.3.0_{name}.db", tmp_path)
+    for keywords in (last_of_1_3_0.studies(kept["adcs"])[name], last_of_1_3_0.studies()[name]):
+        assert_is_the_saved_study(gobmd.simulate(**keywords, store=store), name, "1.3.0")
+    longer = keywords | {"trials": keywords["trials"] + 10}
+    assert (gobmd.simulate(**longer, store=store).trials == longer["trials"]).all()
+
+
 def test_a_certificate_and_the_new_objects_of_1_3_0(of_1_3_0):
     kept = pickle.loads((STORED / "objects_1.3.0.pickle").read_bytes())
     assert kept["link"] == of_1_3_0.LINK
@@ -257,7 +275,9 @@ def test_a_certificate_and_the_new_objects_of_1_3_0(of_1_3_0):
     assert repr(kept["rates"]) == repr(gobmd.ml_error_rate(8, 2, [-5, 0]))
 
 
-@pytest.mark.parametrize("name", ["1.1.0_functions", "1.2.0_functions", "1.3.0_mixed_bits"])
+@pytest.mark.parametrize(
+    "name", ["1.1.0_functions", "1.2.0_functions", "1.3.0_mixed_bits", "1.3.0_pilots"]
+)
 def test_exports_keep_their_columns_and_variables(name, tmp_path):
     study = gobmd.Study.from_json(STORED / f"study_{name}.json")
     study.to_csv(tmp_path / "s.csv")
