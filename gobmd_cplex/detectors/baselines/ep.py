@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...kernels.algebra.matrices import set_combination
-from ...kernels.algebra.vectors import scale
+from ...kernels.algebra.vectors import copy, largest_magnitude, scale
 from ...kernels.jit.compiled import SLICE, inlined, inner
-from ...kernels.likelihood.objective import Terms, is_unquantized, new_terms, sum_terms
+from ...kernels.likelihood.objective import Terms, evaluate, is_unquantized, new_terms, sum_terms
 from ...problem.arrays import Floats, Integers
 from ...problem.real import Problem, Rows
 from ..loop import Instance, for_each_problem
@@ -22,6 +22,7 @@ from .gaussian import Gaussian, new_gaussian, set_posterior, set_variances, take
 # These three are SEEP's: its rounds, its first precisions, and its least variance.
 _ROUNDS, _FIRST_PRECISION, _FLOOR = 5, 1e-4, 5e-7
 _FIRST_SCALE = 1.3  # of the first estimate over x; the best on most of a dozen links
+_SCALES = 32  # that are tried if the answer contradicts the samples
 
 
 class _Moments(NamedTuple):
@@ -42,6 +43,8 @@ class _Memory(NamedTuple):
     first_precision: float  # of the samples
     of_symbols: Floats  # the means and the variances of their cavities
     terms: Terms
+    may_lose_scale: bool  # one bit tells little of the size of x, and the points differ in size
+    first_mean: Floats  # the estimate from the samples alone
 
 
 def _new_memory(problem: Problem) -> _Memory:
@@ -50,8 +53,11 @@ def _new_memory(problem: Problem) -> _Memory:
     first = _first_sites(problem)
     rounds = np.zeros(1, np.int64)
     of_symbols, terms = np.empty((2, problem.n_symbols)), new_terms(problem.n_rows)
+    of_samples = sigma, precision, linear, mean, variance, width
+    may_lose_scale = problem.link.is_one_bit and not problem.link.alphabets.are_signs
+    first_mean = np.empty(problem.n_symbols)
     return _Memory(
-        model, rounds, sigma, precision, linear, mean, variance, width, *first, of_symbols, terms
+        model, rounds, *of_samples, *first, of_symbols, terms, may_lose_scale, first_mean
     )
 
 
@@ -81,6 +87,8 @@ def _propagate(instance: Instance, memory: _Memory) -> bool:
             _update_samples(instance.rows, memory)
             if not _update_posterior(memory):
                 break
+        if memory.rounds[0] == 0:
+            copy(model.mean, memory.first_mean)
         _update_symbols(instance, memory)
         memory.rounds[0] += 1
         effort += model.channel.size * len(x)
@@ -90,7 +98,33 @@ def _propagate(instance: Instance, memory: _Memory) -> bool:
     for j in range(len(x)):
         x[j] = model.mean[j] if math.isfinite(model.mean[j]) else 0.0
     decide(instance, x)
+    if memory.may_lose_scale and memory.rounds[0] > 0:
+        _try_other_scales(instance, memory)
     return True
+
+
+@inner
+def _try_other_scales(instance: Instance, memory: _Memory) -> None:
+    """Replace an answer that contradicts the samples by a multiple of the first one that fits.
+
+    With few users at high SNR, the rounds can shrink the estimate until every user is on an inner
+    point. f then exceeds one nat for each sign, which is worse than guessing the signs.
+    """
+    rows, x, best = instance.rows, instance.x, memory.of_symbols[0]
+    least_log_f, size = math.log(len(rows.offset)), largest_magnitude(memory.first_mean)
+    if evaluate(rows, x, memory.terms).log_f <= least_log_f or not 0 < size < math.inf:
+        return
+    copy(x, best)
+    reach = max(largest_magnitude(instance.box.lower), largest_magnitude(instance.box.upper)) + 1
+    for k in range(1, _SCALES + 1):
+        copy(memory.first_mean, x)
+        scale(x, k * reach / (_SCALES * size))
+        decide(instance, x)
+        log_f = evaluate(rows, x, memory.terms).log_f
+        if log_f < least_log_f:
+            least_log_f = log_f
+            copy(x, best)
+    copy(best, x)
 
 
 @inner

@@ -37,12 +37,12 @@ def set_mean_square(vector: Floats, wanted: float) -> None:
 
 
 @inner
-def value_and_gradient(
+def log_value_and_gradient(
     rows: Rows, terms: Terms, x: Floats, columns: Floats, gradient: Floats
 ) -> float:
-    """Return f(x), and set `gradient` to `columns` times the slopes of the terms."""
+    """Return log f(x), and set `gradient` to `columns` times the slopes of the terms."""
     log_f, scaled = evaluate(rows, x, terms)
     f = math.exp(log_f)
     for j in range(len(x)):
         gradient[j] = dot(columns[j], terms.slope) * (f / scaled)
-    return f
+    return log_f

@@ -15,7 +15,7 @@ from ...problem.arrays import Array, Floats, aligned_empty
 from ...problem.real import Problem, Rows
 from ..loop import Instance, for_each_problem
 from .approximate import Approximate, decide
-from .gradient import normalise, value_and_gradient
+from .gradient import log_value_and_gradient, normalise
 
 _EXTRA_NOISE = 0.5  # overstating σ keeps the gradient's Lipschitz constant small
 _ROUNDS, _STEPS = 600, 300
@@ -71,7 +71,7 @@ def _accelerated_descent(rows: Rows, memory: _Memory, state: Any, x: Floats) -> 
     t, steps, moved = 1.0, 0, 1.0
     penalty, lipschitz = state.penalty, state.lipschitz
     while steps < _STEPS and moved >= _LEAST_MOVE**2:
-        f = value_and_gradient(rows, terms, z, rows.A_T, gradient)
+        f = math.exp(log_value_and_gradient(rows, terms, z, rows.A_T, gradient))
         while True:
             model = f  # F's linear part stands on both sides of the test, and cancels
             for j in range(len(x)):

@@ -5,17 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...kernels.algebra.vectors import dot
+from ...kernels.algebra.vectors import copy, dot
 from ...kernels.jit.compiled import inlined, inner
 from ...kernels.likelihood.objective import Terms, evaluate, new_terms
 from ...problem.arrays import Floats, Integers
 from ...problem.real import Problem, Rows
 from ..loop import Instance, for_each_problem
 from .approximate import Approximate, decide
-from .gradient import normalise, set_mean_square, value_and_gradient
+from .gradient import log_value_and_gradient, normalise, set_mean_square
 
 # The first stage's constants follow two public implementations. The second stage's follow none.
 _STEP, _TOLERANCE, _MAX_STEPS = 0.01, 1e-3, 1000
+_ROUNDING = 1e-12  # a smaller rise of log f does not count as a rise
 _REACH = 1.3  # the second stage keeps symbols up to this many times as far as the nearest
 _MAX_CANDIDATES = 4096  # our own cap, so that ties cannot make the second stage exhaustive
 
@@ -26,6 +27,7 @@ class _Memory(NamedTuple):
     terms: Terms
     u: Floats
     proposal: Floats
+    gradients: Floats  # at u, and at the proposal
     # For each user. Bit p of a symbol's number says that its part p is -1.
     ratio: Floats  # of each symbol's distance to that of the nearest
     choices: Integers
@@ -37,14 +39,20 @@ def _new_memory(problem: Problem) -> _Memory:
     table = (k // parts, 2**parts)
     (signed, columns), (u, proposal) = np.empty((2, k, n)), np.empty((2, k))
     choices, counts = np.empty(table, np.int64), np.empty(k // parts, np.int64)
-    return _Memory(signed, columns, new_terms(n), u, proposal, np.empty(table), choices, counts)
+    gradients, ratio = np.empty((2, k)), np.empty(table)
+    return _Memory(signed, columns, new_terms(n), u, proposal, gradients, ratio, choices, counts)
 
 
 @inner
 def _first_stage(instance: Instance, memory: _Memory) -> bool:
-    """Take projected gradient steps on the ball ‖u‖² <= K/2, and leave u in the units of x."""
+    """Take projected gradient steps on the ball ‖u‖² <= K/2, and leave u in the units of x.
+
+    The gradient grows with the SNR and with the antennas, so a fixed step can overshoot. The step
+    is halved whenever f would rise.
+    """
     signed, columns, terms = memory.signed, memory.columns, memory.terms
     u, proposal = memory.u, memory.proposal
+    gradient, next_gradient = memory.gradients[0], memory.gradients[1]
     _, offset, width, table, costs = instance.rows
     rows = Rows(columns, offset, width, table, costs)
     sigma = terms.value
@@ -53,15 +61,22 @@ def _first_stage(instance: Instance, memory: _Memory) -> bool:
     for j in range(len(u)):
         for i in range(len(sigma)):
             columns[j, i] = signed[j, i] * (math.sqrt(2) / sigma[i])
+    step, log_f = _STEP, log_value_and_gradient(rows, terms, u, signed, gradient)
     for _ in range(_MAX_STEPS):
-        value_and_gradient(rows, terms, u, signed, proposal)
         for j in range(len(u)):
-            proposal[j] = u[j] - _STEP * proposal[j]
+            proposal[j] = u[j] - step * gradient[j]
         shrink = min(math.sqrt(0.5 * len(u) / dot(proposal, proposal)), 1.0)
         size, moved = dot(u, u), 0.0
         for j in range(len(u)):
-            moved += (shrink * proposal[j] - u[j]) ** 2
-            u[j] = shrink * proposal[j]
+            proposal[j] *= shrink
+            moved += (proposal[j] - u[j]) ** 2
+        next_log_f = log_value_and_gradient(rows, terms, proposal, signed, next_gradient)
+        if next_log_f > log_f + _ROUNDING * (1 + abs(log_f)):
+            step /= 2
+            continue
+        log_f = next_log_f
+        copy(proposal, u)
+        copy(next_gradient, gradient)
         if moved <= _TOLERANCE**2 * size:
             break
     set_mean_square(u, 1.0)

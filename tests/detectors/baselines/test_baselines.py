@@ -5,12 +5,14 @@ import itertools
 import numpy as np
 import pytest
 from reference import KINDS, Case, draw, real_form
+from scipy.special import logsumexp
 from scipy.stats import norm
-from support import HEURISTICS, SHARED, needs_shared, solve
+from support import FOR_ANY_LINK, HEURISTICS, SHARED, needs_shared, solve
 
 import gobmd_cplex as gobmd
 
 CASES = [draw(seed, antennas=10, users=4, snr_db=seed % 3 * 5) for seed in range(30)]
+CASES += [draw(seed, antennas=10, users=4, snr_db=seed % 3 * 10 + 30) for seed in range(30, 45)]
 
 
 def real_model(case):
@@ -37,11 +39,19 @@ def first_stage(case):
     H, r, sigma = real_model(case)
     G, radius = r[:, None] * H, np.sqrt(H.shape[1] / 2)
     u = radius * G.sum(axis=0) / np.linalg.norm(G.sum(axis=0))
+
+    def log_f(u):  # f itself would underflow
+        z = np.sqrt(2) * G @ u / sigma
+        return logsumexp(np.where(z > 8, norm.logcdf(-z), np.log(-norm.logcdf(np.minimum(z, 8)))))
+
+    step = 0.01
     for _ in range(1000):
         z = np.sqrt(2) * G @ u / sigma
-        last, u = u, u + 0.01 * G.T @ np.exp(norm.logpdf(z) - norm.logcdf(z))
+        last, u = u, u + step * G.T @ np.exp(norm.logpdf(z) - norm.logcdf(z))
         u *= min(1, radius / np.linalg.norm(u))
-        if np.linalg.norm(u - last) < 1e-3 * np.linalg.norm(last):
+        if log_f(u) > log_f(last):
+            u, step = last, step / 2
+        elif np.linalg.norm(u - last) < 1e-3 * np.linalg.norm(last):
             break
     return u * radius / np.linalg.norm(u)
 
@@ -66,6 +76,23 @@ def second_stage(case):
 def test_against_the_definition(method, definition):
     for case in CASES:
         np.testing.assert_array_equal(real_form(solve(case, method).x), definition(case))
+
+
+@pytest.mark.parametrize(
+    ("antennas", "users", "modulation", "adc_bits", "methods"),
+    [
+        (32, 8, "qpsk", 1, HEURISTICS),
+        (256, 2, "qpsk", 1, ["nml", "two-stage-nml", "ep"]),
+        (256, 2, "16qam", 1, ["ep"]),
+        (32, 4, "8psk", 2, FOR_ANY_LINK),
+    ],
+)
+def test_no_method_breaks_down_at_any_snr(antennas, users, modulation, adc_bits, methods):
+    """Zero forcing, whose definition is tested above, has no step or scale that could fail."""
+    link = {"antennas": antennas, "users": users, "modulation": modulation, "adc_bits": adc_bits}
+    study = gobmd.simulate(**link, snr_db=range(-20, 61, 10), methods={*methods, "zf"}, trials=100)
+    for method in methods:
+        assert (study.ber[method] <= 1.5 * study.ber["zf"] + 0.005).all(), method
 
 
 def test_hotml_mostly_finds_the_ml_vector():
