@@ -2,11 +2,13 @@
 
 import contextlib
 import hashlib
+import importlib
 import itertools
 import json
 import pickle
 import shutil
 import sqlite3
+import sys
 import warnings
 from pathlib import Path
 
@@ -263,6 +265,42 @@ def test_stores_of_1_3_0_with_functions_pilots_or_nml_resume(name, tmp_path, las
         assert_is_the_saved_study(gobmd.simulate(**keywords, store=store), name, "1.3.0")
     longer = keywords | {"trials": keywords["trials"] + 10}
     assert (gobmd.simulate(**longer, store=store).trials == longer["trials"]).all()
+
+
+def test_a_store_with_the_wrong_nml_of_1_3_0_opens_and_is_never_extended(tmp_path, last_of_1_3_0):
+    keywords = last_of_1_3_0.studies()["nml_high_snr"]
+    keywords["store"] = shutil.copy(STORED / "store_1.3.0_nml_high_snr.db", tmp_path)
+    gobmd.simulate(**keywords | {"snr_db": 10})  # the step was right there
+    with pytest.warns(UserWarning, match="trials of nML from 1.3.0"):
+        old = gobmd.simulate(**keywords)
+    with pytest.warns(UserWarning, match="nML"), pytest.raises(gobmd.InputError, match="none can"):
+        gobmd.simulate(**keywords | {"trials": 201})
+    assert_is_the_saved_study(old, "nml_high_snr", "1.3.0")
+    for trials in (200, 201):
+        new = gobmd.simulate(**keywords | {"store": tmp_path / "new.db", "trials": trials})
+    assert new.ber["nml"][1] < old.ber["nml"][1] / 10
+
+
+def test_a_store_with_the_wrong_ep_of_1_3_0_opens_and_is_never_extended(tmp_path):
+    study = {"antennas": 256, "users": 2, "snr_db": 40, "modulation": "16qam", "methods": ["ep"]}
+    study["store"] = shutil.copy(STORED / "store_1.3.0_shrinking_ep.db", tmp_path)
+    with pytest.warns(UserWarning, match="trials of EP from 1.3.0"):
+        assert_is_the_saved_study(gobmd.simulate(**study, trials=40), "shrinking_ep", "1.3.0")
+    with pytest.warns(UserWarning, match="EP"), pytest.raises(gobmd.InputError, match="none can"):
+        gobmd.simulate(**study, trials=41)
+
+
+@pytest.mark.skipif(sys.version_info[:2] != (3, 11), reason="the sample has bytecode of 3.11")
+def test_a_store_of_1_3_0_resumes_after_harmless_edits(tmp_path, monkeypatch):
+    store = shutil.copy(STORED / "store_1.3.0_functions.db", tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
+    text = (STORED / "detectors_5.py").read_text()
+    edits = [("# a comment", "# another"), ("3.0),", "3.0),  # new"), ("Draw weak", "Draw faint")]
+    for number, edit in enumerate(edits):
+        text = text.replace(*edit)
+        (tmp_path / f"edited_{number}.py").write_text(text)
+        keywords = importlib.import_module(f"edited_{number}").studies()["functions"]
+        assert_is_the_saved_study(gobmd.simulate(**keywords, store=store), "functions", "1.3.0")
 
 
 def test_a_certificate_and_the_new_objects_of_1_3_0(of_1_3_0):

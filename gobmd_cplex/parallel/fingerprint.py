@@ -2,11 +2,13 @@
 
 Workers use this to check that they run the caller's detector, and stores to tell detectors apart.
 
-It covers source and bytecode, and all that they reach through defaults, closures, globals and
+It covers bytecode, and all that the code reaches through defaults, closures, globals and
 attributes: numbers, text, arrays, tensors, and the functions, classes and modules of the user's own
-files. It leaves out installed libraries, files, the environment, and what cannot be pickled.
+files. It leaves out comments, docstrings, installed libraries, files, the environment, and what
+cannot be pickled.
 """
 
+import bisect
 import contextlib
 import dis
 import functools
@@ -37,9 +39,11 @@ class Fingerprint:
     """A fingerprint has a digest for each reachable value, by a path such as `.net.weights[0]`.
 
     Code is followed through the user's own files, and through the module of the root itself.
+    With `as_in_130`, code has the digests that 1.3.0 stored, which change with a docstring.
     """
 
-    def __init__(self, root: object) -> None:
+    def __init__(self, root: object, as_in_130: bool = False) -> None:
+        self._as_in_130 = as_in_130
         self.digests: dict[str, str] = {}
         self.modules: set[str] = set()  # the user's own, that the code comes from
         self.opaque: set[str] = set()  # libraries' types that show nothing of what they hold
@@ -155,6 +159,10 @@ class Fingerprint:
             is_method = isinstance(member, types.FunctionType) and name not in _IGNORED_METHODS
             if (is_method or not is_special) and not isinstance(member, types.MemberDescriptorType):
                 self._add(f"{path}.{name}", member)
+        # What `__init__` reads, such as training data, counts only through the state it leaves.
+        start = members.get("__init__")
+        if isinstance(start, types.FunctionType) and not self._as_in_130:
+            self._add_code(f"{path}.__init__", start.__code__)
 
     def _add_function(self, path: str, function: types.FunctionType) -> None:
         scope = {}
@@ -165,10 +173,7 @@ class Fingerprint:
                 scope[name] = cell.cell_contents
         codes = list(_nested(function.__code__))
         if self._follows(function.__globals__.get("__name__")):
-            self.digests[path + CODE] = self._summary(
-                (c.co_code, c.co_names, [k for k in c.co_consts if not isinstance(k, type(c))])
-                for c in codes
-            )
+            self._add_code(path, function.__code__)
             scope |= {f"default {k}": v for k, v in enumerate(function.__defaults__ or ())}
             scope |= function.__kwdefaults__ or {}
             scope |= {name: v for name, v in vars(function).items() if not name.startswith("__")}
@@ -187,6 +192,10 @@ class Fingerprint:
                 self._add_module(f"{path}.{name}", value, used)
             elif not name.startswith("__"):
                 self._add(f"{path}.{name}", value)
+
+    def _add_code(self, path: str, code: types.CodeType) -> None:
+        describe = _bytecode if self._as_in_130 else _instructions
+        self.digests[path + CODE] = self._summary(map(describe, _nested(code)))
 
     def _add_module(self, path: str, module: types.ModuleType, used: Iterable[str]) -> None:
         """Add the attributes of a user's module that some code names."""
@@ -224,6 +233,35 @@ def _nested(code: types.CodeType) -> Iterator[types.CodeType]:
     for constant in code.co_consts:
         if isinstance(constant, types.CodeType):
             yield from _nested(constant)
+
+
+def _bytecode(code: types.CodeType) -> object:
+    constants = [one for one in code.co_consts if not isinstance(one, types.CodeType)]
+    return code.co_code, code.co_names, constants
+
+
+def _instructions(code: types.CodeType) -> object:
+    """Describe what code does, in a form that its docstring and its line breaks do not change.
+
+    A docstring moves the other constants to new places, and a line break can add an instruction
+    that does nothing. So constants are listed as they are used, and jumps count real instructions.
+    """
+    bytecode = dis.Bytecode(code)
+    steps = [step for step in bytecode if step.opname not in ("NOP", "EXTENDED_ARG")]
+    place_of = functools.partial(bisect.bisect_left, [step.offset for step in steps])
+    operations, constants = [], []
+    for step in steps:
+        argument = step.arg
+        if step.opcode in dis.hasconst:
+            argument, constant = None, code.co_consts[step.arg or 0]
+            constants.append(None if isinstance(constant, types.CodeType) else constant)
+        elif step.opcode in dis.hasjrel or step.opcode in dis.hasjabs:
+            argument = place_of(step.argval)
+        operations.append((step.opname, argument))
+    entries = getattr(bytecode, "exception_entries", ())
+    handlers = [[place_of(offset) for offset in entry[:3]] for entry in entries]
+    parameters = inspect.getargs(code)
+    return repr((operations, handlers, parameters, code.co_names)), constants
 
 
 def _digest(content: bytes) -> str:

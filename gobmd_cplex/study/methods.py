@@ -4,6 +4,7 @@ import functools
 import hashlib
 import inspect
 import numbers
+import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -153,6 +154,11 @@ def function_identity(function: Any) -> str:
     defaults = _plain(getattr(function, "__defaults__", None) or ())
     digest = hashlib.sha256(f"{source.strip()}{defaults}".encode()).hexdigest()[:12]
     return f"function {function_name(function)} {digest}"
+
+
+def without_sources(identity: str) -> str:
+    """Leave the digests of source text out of a method's or a channel's identity."""
+    return re.sub(r"(function \S+) [0-9a-f]{12}\b", r"\1", identity)
 
 
 def _plain(values: Iterable[object]) -> list[str]:

@@ -1,4 +1,4 @@
-"""All that only the stores of 1.2.0 and earlier need."""
+"""All that only the stores of earlier releases need."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -105,19 +105,23 @@ def _of_110(scenario: Scenario, stored: Mapping[str, object], path: object) -> S
     return old
 
 
-def has_narrow_ep(scenario: Scenario, method: StudyMethod, path: object) -> bool:
-    """Tell whether this is EP on a link where 1.2.0 started it too narrowly, and warn if so."""
-    one = scenario.link.alphabets.shared
-    if identity(method) != "ep" or one is None or one.square is None:
-        return False
-    antennas = scenario.channels.antennas * scenario.link.parts / 2
-    if antennas * (one.square.side**2 - 1) / 3 <= _LARGEST_WITH_OLD_EP:
-        return False
-    warn(
-        f"the store {path} has trials of EP from 1.2.0 or earlier, which could make far too many "
-        f"errors on this link. {_READ_ONLY}"
-    )
-    return True
+def fault_up_to_130(scenario: Scenario, method: StudyMethod) -> str | None:
+    """Say what 1.3.0 or an earlier release may have done wrong with this method on this link."""
+    name, link, one = identity(method), scenario.link, scenario.link.alphabets.shared
+    if name in ("nml", "two-stage-nml"):
+        return "nML from 1.3.0 or earlier, whose step was too long at high SNR or for many antennas"
+    if name != "ep":
+        return None
+    antennas = scenario.channels.antennas * link.parts / 2
+    if one and one.square and antennas * (one.square.side**2 - 1) / 3 > _LARGEST_WITH_OLD_EP:
+        return "EP from 1.2.0 or another old release, which could make far too many errors on this link"
+    if link.is_one_bit and scenario.adc_bits is None and not link.alphabets.are_signs:
+        return "EP from 1.3.0 or earlier, which could lose the scale of x at high SNR"
+    return None
+
+
+def warn_of_fault(path: object, fault: str) -> None:
+    warn(f"the store {path} has trials of {fault}. {_READ_ONLY}")
 
 
 def warn_of_missing_fingerprint(path: object, label: str) -> None:

@@ -1,5 +1,6 @@
 """What a store records of a method or a channel function, to tell it from another one."""
 
+import functools
 import json
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
@@ -12,7 +13,8 @@ from ...errors import InputError, warn
 from ...parallel.fingerprint import CODE, Fingerprint, differing, listed
 from ...problem.arrays import Array, Flags
 from ..draws.channels import Channels
-from ..methods import CHANNEL, StudyMethod, cut_batch_size, identity, user_code_in
+from ..draws.scenario import Scenario
+from ..methods import CHANNEL, StudyMethod, cut_batch_size, identity, user_code_in, without_sources
 from ..run.chunks import TRIAL
 from . import legacy
 from .database import Database
@@ -31,20 +33,26 @@ class StoredFingerprint:
 
     digests: dict[str, str]
     changing: set[str] = field(default_factory=set)
+    is_of_130: bool = False  # 1.3.0 or an earlier release wrote it
 
     @classmethod
     def from_json(cls, text: str) -> "StoredFingerprint":
         parts = json.loads(text)
-        return cls(parts["held"], {*parts["moving"], *parts["later"]})
+        return cls(parts["held"], {*parts["moving"], *parts["later"]}, "revision" not in parts)
 
     def to_json(self) -> str:
-        return json.dumps({"held": self.digests, "moving": sorted(self.changing), "later": {}})
+        parts = {"held": self.digests, "moving": sorted(self.changing), "later": {}}
+        return json.dumps(parts if self.is_of_130 else parts | {"revision": 2})
+
+    @property
+    def has_comparable_code(self) -> bool:
+        """Tell whether it has bytecode of the Python that is running."""
+        return any(path.endswith(CODE) for path in self.digests)
 
     def differences(self, now: Mapping[str, str]) -> list[str]:
         """Return the paths that differ. Bytecode counts only under the same Python."""
-        same_python = any(path.endswith(CODE) for path in self.digests)
         paths = differing(self.digests, now)
-        return [path for path in paths if same_python or ".<code " not in path]
+        return [path for path in paths if self.has_comparable_code or ".<code " not in path]
 
     def mismatches(self, now: Mapping[str, str]) -> list[str]:
         """Return the differences that lie outside what the function changes itself."""
@@ -72,6 +80,7 @@ class StoredFunction(ABC):
     """Trials depend on this function. Until it has some, the last run to record it wins."""
 
     id: int | None  # None until the store knows it
+    _identity: str  # its name, with a digest of its source
 
     def __init__(self, database: Database, label: str, code: object, is_assumed: bool) -> None:
         self.label, self.is_assumed = label, is_assumed
@@ -86,8 +95,7 @@ class StoredFunction(ABC):
     def refusal(self, difference: str) -> InputError: ...
 
     @abstractmethod
-    def _other_identity(self) -> str | None:
-        """Say how the stored name and source differ from this function's, if they do."""
+    def _stored_identity(self) -> str: ...
 
     @abstractmethod
     def _write_identity(self) -> None: ...
@@ -108,29 +116,52 @@ class StoredFunction(ABC):
 
     def refuse_if_replaced(self) -> None:
         """Refuse the store if it has another function here, as a concurrent run may make it."""
-        if difference := self._other_identity():
-            raise self.refusal(difference)
-        stored = self._stored()
-        if stored and (paths := stored.mismatches(self._digests)):
+        stored, there, here = self._stored(), self._stored_identity(), self._identity
+        # The source also changes with a comment, so it decides only where the bytecode cannot.
+        compared = without_sources if stored and stored.has_comparable_code else str
+        if compared(there) != compared(here):
+            raise self.refusal(f"{there} there, and {here} here")
+        if stored and (paths := stored.mismatches(self._digests_like(stored))):
             raise self.refusal(f"they differ in {listed(paths)}")
 
     def differences(self) -> list[str]:
         stored = self._stored()
-        return stored.differences(self._digests) if stored else []
+        return stored.differences(self._digests_like(stored)) if stored else []
+
+    def _digests_like(self, stored: StoredFingerprint) -> dict[str, str]:
+        return self._digests_of_130 if stored.is_of_130 and self._code else self._digests
+
+    @functools.cached_property
+    def _digests_of_130(self) -> dict[str, str]:
+        return Fingerprint(self._code, as_in_130=True).digests
 
     @property
     def is_recorded(self) -> bool:
-        return not self.is_assumed and self.has_trials() and self._stored() is not None
+        """Tell whether the store has this function's trials, and an up-to-date record of it."""
+        stored = self._stored() if not self.is_assumed and self.has_trials() else None
+        if stored is None or not self._code:
+            return stored is not None
+        has_code = StoredFingerprint(self._digests).has_comparable_code
+        is_current = not stored.is_of_130 and stored.has_comparable_code == has_code
+        return is_current and self._stored_identity() == self._identity
+
+    def _may_have_trials_of_130(self) -> bool:
+        if self.is_assumed or not self.has_trials():
+            return False
+        stored = self._stored()
+        return stored is None or stored.is_of_130
 
     def record_as_source(self) -> None:
         """Record this function as the source of the trials. It needs a transaction."""
         if self.has_trials() and not self.is_assumed:
             self.refuse_if_replaced()
         if not self.is_recorded:
+            # The record of one of our own methods goes on saying which release made its trials.
+            is_of_130 = not self._code and self._may_have_trials_of_130()
             self._write_identity()
-            earlier = self._stored() if self.is_assumed else None
+            earlier = self._stored() if self.is_assumed or self.has_trials() else None
             changing = earlier.changing if earlier else set()
-            self._write(StoredFingerprint(self._digests, changing))
+            self._write(StoredFingerprint(self._digests, changing, is_of_130))
 
     def new_changes(self) -> set[str]:
         """Return what the function has changed in itself during this run, and in no earlier one."""
@@ -159,11 +190,21 @@ class StoredFunction(ABC):
 
 class StoredMethod(StoredFunction):
     def __init__(
-        self, database: Database, label: str, method: StudyMethod, is_assumed: bool
+        self,
+        database: Database,
+        label: str,
+        method: StudyMethod,
+        is_assumed: bool,
+        scenario: Scenario,
     ) -> None:
         super().__init__(database, label, user_code_in(method), is_assumed)
         self.method, self.id = method, None
-        self._identity = identity(method)
+        self._identity, self._fault = identity(method), legacy.fault_up_to_130(scenario, method)
+
+    @property
+    def fault_of_old_trials(self) -> str | None:
+        """Say what may be wrong with the stored trials, if this method was corrected since."""
+        return self._fault if self._fault and self._may_have_trials_of_130() else None
 
     def has_trials(self) -> bool:
         self.id = self._database.value("SELECT id FROM methods WHERE label = ?", self.label)
@@ -193,9 +234,8 @@ class StoredMethod(StoredFunction):
         wanted = slice(start - first, stop - first)
         return outcomes[wanted], missing[wanted]
 
-    def _other_identity(self) -> str | None:
-        stored = self._database.value("SELECT identity FROM methods WHERE id = ?", self.id)
-        return None if stored == self._identity else f"{stored} there, and {self._identity} here"
+    def _stored_identity(self) -> str:
+        return str(self._database.value("SELECT identity FROM methods WHERE id = ?", self.id))
 
     def _write_identity(self) -> None:
         self._database.rows("INSERT OR IGNORE INTO methods VALUES (NULL, ?, NULL)", self.label)
@@ -221,10 +261,9 @@ class StoredChannel(StoredFunction):
     def has_trials(self) -> bool:
         return bool(self._database.value("SELECT 1 FROM outcomes LIMIT 1"))
 
-    def _other_identity(self) -> str | None:
+    def _stored_identity(self) -> str:
         text = self._database.value("SELECT json FROM settings WHERE name = 'channel'")
-        stored = json.loads(text)
-        return None if stored == self._identity else f"{stored} there, and {self._identity} here"
+        return str(json.loads(text))
 
     def _write_identity(self) -> None:
         text = json.dumps(self._identity)

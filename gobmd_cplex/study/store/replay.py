@@ -23,8 +23,11 @@ from .recognition import StoredMethod
 
 # For each method and point: so many trials with errors, and so many that are evenly spread.
 _MOST_TRIALS, _FEWEST_CALLS = 16, 2
-# Each of the two samples stops at this share of the time that the point took, or at so many seconds
-# if that is more. A replay then costs little beside the work that it saves.
+# An old store of a corrected method also runs so many of its trials with the largest f. An earlier
+# release's fault shows in those, however rare it is.
+_WORST_TRIALS = 256
+# Each of the first two samples stops at this share of the time that the point took, or at so many
+# seconds if that is more. A replay then costs little beside the work that it saves.
 _SHARE_OF_TIME, _LEAST_SECONDS = 0.02, 0.25
 _COMPARABLE = (OPTIMAL, HEURISTIC)  # a search that a limit stops may end anywhere
 _OF_THE_POINT = (
@@ -84,6 +87,9 @@ def _sampled_trials(
     ((last, seconds),) = database.rows(f"SELECT max(trial), sum(seconds) {_OF_THE_POINT}", *point)
     if last is None:
         return
+    if method.fault_of_old_trials:
+        query = f"SELECT trial {_OF_THE_POINT} ORDER BY log_objective DESC LIMIT ?"
+        yield from (trial for (trial,) in database.rows(query, *point, _WORST_TRIALS))
     most = max(_MOST_TRIALS // size, _FEWEST_CALLS)
     spread = ", ".join(f"{trial:.0f}" for trial in np.linspace(0, last, most))
     for condition in ("bit_errors > 0", f"trial IN ({spread})"):

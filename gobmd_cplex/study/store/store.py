@@ -15,7 +15,7 @@ from ..draws.scenario import Scenario
 from ..methods import CHANNEL, StudyMethod, cut_batch_size
 from ..run.chunks import Chunk
 from .database import SHORT_WAIT, Database, LockedError
-from .legacy import UncorrectedScenario, has_narrow_ep
+from .legacy import UncorrectedScenario, warn_of_fault
 from .recognition import StoredChannel, StoredFunction, StoredMethod
 from .replay import Runner, replay
 from .schema import stored_scenario
@@ -55,7 +55,10 @@ class Store:
         trials: int,
     ) -> None:
         self.database, self.trials = database, trials
-        self.methods = [StoredMethod(database, k, m, k in assumed) for k, m in methods.items()]
+        self.methods = [
+            StoredMethod(database, label, method, label in assumed, scenario)
+            for label, method in methods.items()
+        ]
         self._functions: list[StoredFunction] = [*self.methods]
         if scenario.channels.function is not None:
             channel = StoredChannel(database, scenario.channels, CHANNEL in assumed)
@@ -79,8 +82,9 @@ class Store:
         for function in self._functions:
             function.compare_with_stored()
         for method, cause in replay(self.database, self.methods, points, self.trials, run):
-            if not has_narrow_ep(self.scenario, method.method, self.database.path):
+            if not method.fault_of_old_trials:
                 raise method.refusal(cause)
+            warn_of_fault(self.database.path, method.fault_of_old_trials)
             self._is_uncorrected = True
         if self._takes_trials and not all(function.is_recorded for function in self._functions):
             with self.database.transaction():

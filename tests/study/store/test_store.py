@@ -3,6 +3,8 @@
 import contextlib
 import ctypes
 import functools
+import importlib
+import itertools
 import os
 import shutil
 import sqlite3
@@ -86,6 +88,76 @@ def test_detectors_are_told_apart_by_what_they_hold(run, kind):
         run(KINDS[kind](2))
     for assumed in (["mine"], []):  # with the same answers, saying so once is enough
         assert run(KINDS[kind](2), assume_same=assumed).seconds == first.seconds
+
+
+SCRIPT = """
+import gobmd_cplex as gobmd
+
+def helper(H, r):
+    try:
+        estimate = H.conj().T @ r
+    except KeyError:
+        return None
+    return gobmd.quantize(estimate)
+
+class Detector:
+    def __init__(self):
+        self.gain = 1
+
+    def __call__(self, H, r, noise_var):
+        return helper(H, r * self.gain) if noise_var < 100 else -helper(H, r)
+
+def channel(rng, count):
+    return rng.normal(size=(count, 6, 2, 2)) @ [1, 1j]
+
+def allowed(model, x):
+    model.add(x[0] >= -5)
+
+METHODS = {"object": Detector(), "constrained": gobmd.Gobmd(constraints=allowed)}
+METHODS, TRIALS = METHODS | {"lambda": lambda H, r, v: helper(H, r)}, 40
+"""
+HARMLESS_EDITS = [
+    ("}, 40", "}, 50"),
+    ("    try:", '    """A docstring."""\n    # And a comment.\n\n    try:'),
+    ("class Detector:", 'class Detector:\n    """A docstring."""'),
+    ("noise_var):", 'noise_var: float):\n        """A docstring."""'),
+    ("count):", 'count):\n    """A docstring."""'),
+    ("model.add(x[0] >= -5)", "model.add(\n        x[0] >= -5\n    )  # always"),
+    ("estimate", "matched"),
+]
+# None of these changes a stored trial, so no replay could find it.
+REAL_EDITS = [
+    ("< 100", "< 200"),
+    ("< 100", "<= 100"),
+    ("else -helper", "else +helper"),
+    ("KeyError", "IndexError"),
+    ("return None", "return 0"),
+    ("self.gain = 1", "self.gain = 1; print(end='')"),
+    (">= -5", ">= -6"),
+    ("v: helper(H, r)", "v: helper(H, 2 * r)"),
+    ("@ [1, 1j]", "@ [1, 1j] if count else None"),
+]
+
+
+def test_a_store_resumes_after_harmless_edits_and_refuses_real_ones(run, tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(tmp_path)
+    names = (f"script_{k}" for k in itertools.count())
+
+    def run_script(text):
+        (tmp_path / f"{(name := next(names))}.py").write_text(text)
+        importlib.invalidate_caches()
+        script = importlib.import_module(name)
+        return run(None, methods=script.METHODS, channel=script.channel)
+
+    first, text = run_script(SCRIPT), SCRIPT
+    for old, new in HARMLESS_EDITS:
+        assert old in text
+        text = text.replace(old, new)
+        for label, seconds in run_script(text).seconds.items():
+            assert seconds == pytest.approx(first.seconds[label], rel=1e-12)
+    for old, new in REAL_EDITS:
+        with pytest.raises(gobmd.InputError, match=r"differ in .*code"):
+            run_script(SCRIPT.replace(old, new))
 
 
 class LoadsItsWeights:
