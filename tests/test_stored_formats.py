@@ -48,6 +48,7 @@ def test_certificates_of_1_2_0_for_rounded_points_verify(name):
     assert not gobmd.verify(H, r, -x, path, **model)
 
 
+@pytest.mark.filterwarnings("ignore:the order of the points")
 @pytest.mark.parametrize("name", ["decimals", "single"])
 def test_stores_of_1_2_0_for_rounded_points_open(name, tmp_path):
     """That release moved the points to a grid, which matters only if they were far off it."""
@@ -57,6 +58,7 @@ def test_stores_of_1_2_0_for_rounded_points_open(name, tmp_path):
     expected = gobmd.Study.from_json(STORED / f"study_1.2.0_{name}.json")
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
+        warnings.filterwarnings("ignore", "the order of the points")
         seconds = gobmd.simulate(**study, trials=50).seconds  # which only stored trials repeat
         assert seconds["native"] == pytest.approx(expected.seconds["native"], rel=1e-12)
         refusal = pytest.raises(gobmd.InputError, match="none can be added")
@@ -204,6 +206,7 @@ def test_stores_of_1_1_0_with_wrong_results_open_and_are_never_extended(studies_
     assert gobmd.simulate(**keywords | {"store": None}).settings.keys() > old.settings.keys()
 
 
+@pytest.mark.filterwarnings("ignore:the order of the points")
 @pytest.mark.parametrize("name", ["functions", "conventions"])
 def test_stores_of_1_2_0_resume_and_their_seeds_keep_their_draws(name, tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(STORED)

@@ -15,7 +15,7 @@ from ..problem.transposition import warn_if_answers_transposed
 from ..solving.pipeline import solve_batch
 from .fields import audit_fields, detection_fields
 from .misfit import warn_of_misfits
-from .results import Audit, Detections
+from .results import Audit, Detections, with_doubtful_bits
 
 
 @allows_underflow
@@ -71,7 +71,8 @@ def detect_batch(
     work = functools.partial(detection_fields, Limits.parse(time_limit, node_limit))
     fields = solve_batch(work, detector, batch, workers=workers, progress=progress)
     warn_of_misfits(fields.pop("is_misfit"))
-    return Detections(method=detector.name, **fields)
+    found = Detections(method=detector.name, **fields)
+    return with_doubtful_bits(found, batch.link.alphabets.ignores_order)
 
 
 @allows_underflow

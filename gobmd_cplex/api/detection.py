@@ -17,7 +17,7 @@ from ..problem.parsing import as_vectors, parse_problem
 from ..problem.quantizer import Quantizer
 from .fields import detect_each
 from .misfit import warn_of_misfits
-from .results import Detection
+from .results import Detection, with_doubtful_bits
 
 
 @allows_underflow
@@ -94,7 +94,7 @@ def detect(
     x, bits, scalars, certificates, is_misfit = detect_each(limits, detector, problems)
     warn_of_misfits(is_misfit.item())
     f, log_f, bound, gap, status, nodes, cuts, seconds = scalars.item()
-    return Detection(
+    found = Detection(
         x[0],
         bits[0],
         f,
@@ -108,6 +108,7 @@ def detect(
         detector.name,
         certificates[0],
     )
+    return with_doubtful_bits(found, problems.link.alphabets.ignores_order)
 
 
 @allows_underflow

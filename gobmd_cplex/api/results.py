@@ -3,14 +3,38 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, fields
-from typing import Any, Literal
+from typing import Any, Literal, TypeVar
 
 import numpy as np
 
 from ..certificate.format import Certificate
 from ..problem.arrays import Array, Flags, Floats, Integers
+from ..problem.constellations.alphabets import warn_of_ignored_order
 
 Status = Literal["optimal", "time_limit", "node_limit", "unproven", "heuristic"]
+_Result = TypeVar("_Result", "Detection", "Detections")
+_IGNORES_ORDER = "_ignores_order"  # a result holds this only if it is true
+
+
+class _Bits:
+    """The field `bits` warns of doubtful labels when it is read, so a user of x hears nothing."""
+
+    def __get__(self, result: object, _: type | None = None) -> Array:
+        if result is None:
+            raise AttributeError("bits")  # like any field without a default
+        if _IGNORES_ORDER in vars(result):
+            warn_of_ignored_order()
+        return np.asarray(vars(result)["bits"])
+
+    def __set__(self, result: object, bits: Array) -> None:
+        vars(result)["bits"] = bits
+
+
+def with_doubtful_bits(result: _Result, ignores_order: bool) -> _Result:
+    """Make `result.bits` warn, if the order of bare points suggests other labels."""
+    if ignores_order:
+        vars(result)[_IGNORES_ORDER] = True
+    return result
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -120,13 +144,14 @@ class Detections:
         at = index if isinstance(index, tuple) else (index,)
         picked = {}
         for name in ARRAY_FIELDS:
-            array = getattr(self, name)
+            array = vars(self)[name]
             own_axes = (slice(None),) * (array.ndim - len(self.shape))
             picked[name] = array[at + own_axes]
+        ignores_order = _IGNORES_ORDER in vars(self)
         if np.ndim(picked["status"]):
-            return Detections(method=self.method, **picked)
+            return with_doubtful_bits(Detections(method=self.method, **picked), ignores_order)
         plain = {k: v.item() if isinstance(v, np.generic) else v for k, v in picked.items()}
-        return Detection(method=self.method, **plain)
+        return with_doubtful_bits(Detection(method=self.method, **plain), ignores_order)
 
     def __iter__(self) -> Iterator["Detection | Detections"]:
         return (self[k] for k in range(len(self)))
@@ -135,6 +160,7 @@ class Detections:
         return f"Detections(shape={self.shape}, method={self.method!r}, {count_of(self.status)})"
 
 
+Detection.bits = Detections.bits = _Bits()  # type: ignore[assignment]
 ARRAY_FIELDS = [field.name for field in fields(Detections) if field.name != "method"]
 
 

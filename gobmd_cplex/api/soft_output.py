@@ -8,10 +8,11 @@ from numpy.typing import ArrayLike
 from ..detectors.native.options import Native
 from ..detectors.protocol import Detector, Limits
 from ..detectors.table import DETECTORS, Method, check_repeatable, exact_detector_for
-from ..errors import InputError, warn
+from ..errors import InputError
 from ..problem.arrays import Floats, allows_underflow
 from ..problem.batch import Batch
 from ..problem.checks import flag, numeric, real_number
+from ..problem.constellations.alphabets import warn_of_ignored_order
 from ..problem.constellations.modulation import Modulation
 from ..problem.link import Link
 from ..problem.parsing import is_vector, parse_batch, parse_problem
@@ -103,7 +104,9 @@ def llr(
     is_single = channel.ndim == 2 and is_vector(received.shape, len(channel))
     parse = parse_problem if is_single else parse_batch
     batch = parse(channel, received, noise_var, Link.parse(modulation, unit_energy, quantizer))
-    _check_labels(batch)
+    batch.link.alphabets.check_bits("llr", for_all_users=False)
+    if batch.link.alphabets.ignores_order:
+        warn_of_ignored_order()
     if not isinstance(demapping, str) or demapping.lower() not in ("maxlog", "max-log", "app"):
         raise InputError(f'demapping must be "maxlog" or "app", not {demapping!r}')
     is_sum = demapping.lower() == "app"
@@ -118,17 +121,6 @@ def llr(
     fields = solve_batch(work, detector, batch, *priors, workers=workers, progress=progress)
     warn_of_misfits(fields["is_misfit"])
     return fields["llr"]
-
-
-def _check_labels(batch: Batch) -> None:
-    batch.link.alphabets.check_bits("llr", for_all_users=False)
-    if any(one.ignores_order for one in batch.link.alphabets.each):
-        warn(
-            "the order of the points given as modulation is ignored: they are square QAM or PAM, "
-            "so their bits are in the Gray mapping of 3GPP TS 38.211. If point k carries the bits "
-            "of k, as in Sionna and CommPy, give Constellation(points) (--labels index). To "
-            'confirm the Gray mapping, give Constellation(points, "gray") (--labels gray)'
-        )
 
 
 def _check_sum(detector: Detector, batch: Batch) -> None:

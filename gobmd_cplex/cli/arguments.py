@@ -17,6 +17,7 @@ _METHODS = (
 _NUMBER_LISTS = {"--snr", "--thresholds", "--modulation", "--outputs", "--offset"}
 _NUMBER_LISTS |= {"--labels", "--adc-bits", "--adc-step"}
 _NUMBERS = re.compile(r"(?i)(?:[-+]?(?:\.?\d|inf)(?:[-+\d.:,;eij\s]|nf)*)?")
+_VARIABLE = re.compile(r":?[^\W\d][\w.]*")
 _MAX_POINTS = 10_000
 
 
@@ -40,6 +41,20 @@ class _Numbers(argparse.Action):
             if len(values) > _MAX_POINTS:
                 raise argparse.ArgumentError(self, f"it takes at most {_MAX_POINTS} values")
         setattr(options, self.dest, values)
+
+
+class _NumbersOrVariable(_Numbers):
+    """This action also takes the name of one variable, in the place of all numbers."""
+
+    def __call__(self, parser: Any, options: Any, text: Any, flag: str | None = None) -> None:
+        earlier = getattr(options, self.dest)
+        is_name = _VARIABLE.fullmatch(text) and text.lower() not in ("inf", "nan")
+        if isinstance(earlier, str) or (is_name and earlier):
+            raise argparse.ArgumentError(self, "give either numbers or one variable")
+        if is_name:
+            setattr(options, self.dest, text)
+        else:
+            super().__call__(parser, options, text, flag)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -133,7 +148,12 @@ def _add_signal(parser: argparse.ArgumentParser) -> None:
     )
     add("--labels", metavar="LIST", help="of those points; or index (0, 1, ...), gray, a variable")
     add("--unit-energy", action="store_true", help="symbols have unit mean energy")
-    add("--thresholds", action=_Numbers, metavar="LIST", help="the ADC's thresholds, as in -1,0,1")
+    add(
+        "--thresholds",
+        action=_NumbersOrVariable,
+        metavar="LIST",
+        help="the ADC's thresholds, as in -1,0,1; or a variable's name",
+    )
     add("--adc-bits", metavar="B", help="a uniform ADC of B bits, or inf; or one for each antenna")
     add("--adc-step", metavar="D", help="its step (simulate and bounds can choose one)")
     add("--outputs", metavar="LIST", help="the value reported for each cell; or a variable's name")

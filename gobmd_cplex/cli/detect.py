@@ -50,7 +50,9 @@ def run(options: Namespace) -> bool:
         )
         soft["llr"] = ratios.reshape(batch.shape + ratios.shape[-2:])
     found = detect_batch(batch.H, batch.r, node_limit=options.node_limit, **keywords)
-    fields = {name: getattr(found, name) for name in ARRAY_FIELDS if name != "certificate"}
+    # Reading the bits may warn of their labels, and the printed table does not show them.
+    unused = ["certificate"] if options.out or options.json else ["certificate", "bits"]
+    fields = {name: getattr(found, name) for name in ARRAY_FIELDS if name not in unused}
     results = Results(batch.shape, {**fields, **soft, "method": np.full(batch.shape, found.method)})
     if options.out:
         results.save(options.out, problems.layout)

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, warn
 from ..files.problem_files.loading import Choices, ProblemFile, problems_in
 from ..files.reading import ArrayFile, open_arrays
 from ..problem.adc_options import quantizer_from
-from ..problem.constellations.modulation import for_each_user, with_labels
+from ..problem.constellations.modulation import for_each_user, is_a_name, with_labels
 from ..problem.link import Link
 from ..problem.quantizer import Quantizer
 
@@ -19,21 +19,46 @@ def quantizer_of(options: Namespace, file: ArrayFile | None = None) -> Quantizer
     """Return the ADC that the flags describe."""
     outputs, offset = (_values(text, file) for text in (options.outputs, options.offset))
     bits, step = (_one_or_more(text, file) for text in (options.adc_bits, options.adc_step))
-    return quantizer_from(options.thresholds, bits, step, outputs, offset)
+    thresholds = options.thresholds
+    if isinstance(thresholds, str):
+        thresholds = _values(thresholds, file)
+    return quantizer_from(thresholds, bits, step, outputs, offset)
 
 
 def modulation_of(options: Namespace, file: ArrayFile | None = None) -> Any:
     """Return the value of `modulation` that --modulation and --labels describe."""
-    text, labels, variables = options.modulation, options.labels, file.entries if file else ()
-    if text in variables or (len(_words(text)) > 1 and _numbers(text) is not None):
-        modulation = _values(text, file)
-    elif "," in text:
-        each = [_values(word, file) if word in variables else word for word in _words(text)]
-        modulation = for_each_user(each, options.unit_energy)
-    else:
-        modulation = text
-    is_word = labels is not None and labels.lower() in ("gray", "index")
-    return with_labels(modulation, labels if is_word else _values(labels, file))
+    text, labels = options.modulation, options.labels
+    if labels is None or labels.lower() not in ("gray", "index"):
+        labels = _values(labels, file)
+    elif _is_variable(labels, file):
+        _warn_of_two_meanings(labels, "a kind of labels", takes_variable=False)
+    if len(_words(text)) > 1 and _numbers(text) is not None:
+        return with_labels(_values(text, file), labels)
+    if "," in text and not _is_variable(text, file):
+        each = [_name_or_points(word, file) for word in _words(text)]
+        return for_each_user(each, options.unit_energy, labels)
+    return with_labels(_name_or_points(text, file), labels)
+
+
+def _name_or_points(word: str, file: ArrayFile | None) -> Any:
+    if not _is_variable(word, file):
+        return word
+    if is_a_name(word):
+        _warn_of_two_meanings(word, "a modulation", takes_variable=True)
+    return _values(word, file)
+
+
+def _warn_of_two_meanings(word: str, meaning: str, takes_variable: bool) -> None:
+    warn(
+        f"{word} is both {meaning} and a variable of the file, and is taken as "
+        f"{'the variable' if takes_variable else meaning}. Write :{word} for the variable, or "
+        f"{word.swapcase()} for {meaning}"
+    )
+
+
+def _is_variable(text: str, file: ArrayFile | None) -> bool:
+    """Tell whether this names a variable of the file, with or without a colon before it."""
+    return file is not None and text.removeprefix(":") in file.entries
 
 
 def signal_of_sweep(options: Namespace) -> dict[str, Any]:
@@ -52,8 +77,8 @@ def _values(text: str | None, file: ArrayFile | None) -> Any:
     """Read a flag that takes a list of numbers, or the name of a variable that holds them."""
     if text is None:
         return None
-    if file is not None and text in file.entries:
-        return file.read(text)
+    if file is not None and _is_variable(text, file):
+        return file.read(text.removeprefix(":"))
     if (numbers := _numbers(text)) is None:
         variables = f", nor a variable of the file, which holds: {file.listing()}" if file else ""
         raise InputError(f"{text!r} is not a list of numbers such as -1,0.5,1+2j{variables}")

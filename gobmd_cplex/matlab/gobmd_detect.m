@@ -22,8 +22,9 @@ function [x, info] = gobmd_detect(H, r, noise_var, varargin)
 %                    for each user: a name, points, or a struct with the fields
 %                    points and labels.
 %     'labels'       the bits of each point as an integer; 'index' for 0, 1, ...
-%                    Without it, square QAM has the Gray mapping of 3GPP TS
-%                    38.211, and other points have 'index'.
+%                    Without it, square QAM up to 256 points has the Gray mapping
+%                    of 3GPP TS 38.211, and other points have 'index'. With a
+%                    cell array, it serves each entry that is a list of points.
 %     'unit_energy'  true if the symbols of a named modulation have unit energy
 %     'adc_bits'     the bits of a uniform ADC, or Inf if R is Y itself
 %     'adc_step'     the step of that ADC. Both may have an entry for each antenna.
@@ -41,7 +42,8 @@ function [x, info] = gobmd_detect(H, r, noise_var, varargin)
 %   See also GOBMD_AUDIT, GOBMD_LLR, GOBMD_MODULATE, GOBMD_NEAREST_SYMBOLS.
 
 narginchk(3, Inf);
-info = call_gobmd('detect', {'H', H, 'r', r, 'noise_var', noise_var}, varargin);
+arrays = {'H', H, 'r', r, 'noise_var', noise_var, 'wants_info', nargout > 1};
+info = call_gobmd('detect', arrays, varargin);
 x = info.x;
 info = rmfield(info, 'x');
 if nargout < 2

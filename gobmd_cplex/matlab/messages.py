@@ -36,6 +36,7 @@ _RULES: list[tuple[str, str | Callable[[re.Match[str]], str]]] = [
     (r"offset \+ 0j", "complex(offset, 0)"),
     (r"Constellation\(points[^)]*\) \(--labels (\w+)\)", r"'labels', '\1'"),
     (r"or Constellation\(points\)", "in a cell array, or the option 'labels'"),
+    (r"a Constellation for each user", "a cell array with the points of each user"),
     (r"--thresholds", "'quantizer'"),
     (r"--(adc-bits|adc-step|outputs|offset|labels)", _option),
     (r"unit_energy=True", "'unit_energy', true"),

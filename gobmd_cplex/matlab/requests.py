@@ -79,7 +79,9 @@ def _run(request: Path) -> dict[str, Any]:
         options = _options(file, _KEYWORDS[name])
         symbols = _modulation(options), options.pop("unit_energy", False)
         link = Link.parse(*symbols, _quantizer(options))
-        prior = options.pop("prior", None)
+        prior, unused = options.pop("prior", None), ["certificate", "method"]
+        if name == "detect" and not file.read("wants_info").item():
+            unused.append("bits")  # reading them may warn of their labels
         choices = Choices("H", "r", "x", "noise_var", batch_axes="last", prior=prior)
         problems = problems_in(file, link, choices, "needed" if name == "audit" else "none")
     batch = problems.batch
@@ -92,12 +94,13 @@ def _run(request: Path) -> dict[str, Any]:
     if name == "llr":
         arrays = {"llr": found.reshape(batch.shape + found.shape[-2:])}
     else:
-        arrays = {field.name: getattr(found, field.name) for field in fields(found)}
+        arrays = {
+            one.name: getattr(found, one.name) for one in fields(found) if one.name not in unused
+        }
         arrays["status"] = 1 + (found.status[..., np.newaxis] == STATUSES).argmax(axis=-1)
     result = {
         key: problems.layout.restored(np.asarray(array), len(batch.shape))
         for key, array in arrays.items()
-        if key not in ("certificate", "method")
     }
     if name == "llr":
         return {"result": result}
@@ -143,10 +146,10 @@ def _cells(file: ArrayFile, k: int) -> list[Any]:
 
 def _modulation(options: dict[str, Any]) -> Any:
     """Take the options that describe the points out of the others."""
-    given = options.pop("modulation", "qpsk")
+    given, labels = options.pop("modulation", "qpsk"), options.pop("labels", None)
     if isinstance(given, list):  # a list of bare numbers would count as points
-        given = for_each_user(given, options.get("unit_energy", False))
-    return with_labels(given, options.pop("labels", None))
+        return for_each_user(given, options.get("unit_energy", False), labels)
+    return with_labels(given, labels)
 
 
 def _quantizer(options: dict[str, Any]) -> Quantizer:

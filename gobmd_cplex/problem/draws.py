@@ -65,6 +65,7 @@ def random_problem(
     antennas, users = whole_number("antennas", antennas, 1), whole_number("users", users, 1)
     check_size(antennas, users, is_complex=True)
     alphabets = alphabets_of(modulation, unit_energy)
+    alphabets.check_users(users)
     noise_var = noise_var_at(snr_db, users * alphabets.energy(users))
     try:
         rng = np.random.default_rng(seed)

@@ -36,15 +36,33 @@ def check_samples(quantizer: Quantizer, r: Array) -> None:
 
 def _check_each_kind(quantizer: Quantizer, r: Array) -> None:
     for adc, antennas in quantizer._groups:
-        try:
-            check_samples(adc, r[..., antennas])
-        except InputError:
-            # Outputs that are right take the other antennas' place, so that an index points into r.
-            right = adc._quantize(np.zeros(1, in_double(r[..., :1]).dtype))
-            others_right = np.full(r.shape, right[0])
-            others_right[..., antennas] = r[..., antennas]
-            check_samples(adc, r if r.dtype.kind == "b" else others_right)
-            raise
+        if _refusal(adc, r[..., antennas]) is None:
+            continue
+        # One-bit ADCs with different steps are of one kind, and each reports its own ±step / 2.
+        reports_signs = len(adc.thresholds) == 1 and adc.outputs is None
+        for own in antennas[:, np.newaxis] if reports_signs else [antennas]:
+            if error := _refusal(adc, r[..., own]):
+                raise _with_index_into(r, own, adc) or error
+
+
+def _refusal(quantizer: Quantizer, r: Array) -> InputError | None:
+    try:
+        check_samples(quantizer, r)
+    except InputError as error:
+        return error
+    return None
+
+
+def _with_index_into(r: Array, antennas: Array, adc: Quantizer) -> InputError | None:
+    """Check some antennas within the whole of r, with right outputs in the place of the others."""
+    if r.dtype.kind == "b":
+        return _refusal(adc, r)
+    right = adc._quantize(np.zeros(1, in_double(r[..., :1]).dtype))[0]
+    if len(adc.thresholds) == 1 and adc.outputs is None:
+        right *= np.nan_to_num(abs(r[..., antennas].flat[0].real), nan=1, posinf=1) or 1
+    others_right = np.full(r.shape, right)
+    others_right[..., antennas] = r[..., antennas]
+    return _refusal(adc, others_right)
 
 
 def can_report_zero(quantizer: Quantizer) -> bool:

@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 from ..errors import InputError
 from .arrays import Array
 from .checks import finite, first
+from .constellations.alphabets import warn_of_ignored_order
 from .constellations.modulation import Modulation, alphabets_of, for_real_channel, real_alphabet
 
 
@@ -40,8 +41,10 @@ def modulate(bits: ArrayLike, modulation: Modulation = "qpsk", unit_energy: bool
             f"bits has shape {given.shape}, but its last axis must hold the {width} bits of a "
             f"symbol. For a stream of bits, use bits.reshape(-1, {width})"
         )
+    alphabets.check_users(users := given.shape[-2] if given.ndim > 1 else 1)
+    if alphabets.ignores_order:
+        warn_of_ignored_order()
     if alphabets.is_list:
-        users = given.shape[-2] if given.ndim > 1 else 1
         given = np.where(alphabets.table(users).is_padding, 0, given).reshape(given.shape)
     if (wrong := (given != 0) & (given != 1)).any():
         raise InputError(f"bits must be 0 or 1, but {first('bits', given, wrong)}")

@@ -124,10 +124,12 @@ def simulate(
     check_size(antennas, users, channels.is_complex)
     bits_that_follow, quantizer = adc_of_sweep(adc_bits, quantizer, antennas)
     link = Link.parse(modulation, unit_energy, quantizer)
-    link.alphabets.check_bits("simulate counts bit errors, so it")
+    link.alphabets.check_users(users)
+    link = link if channels.is_complex else link.real()
+    link.alphabets.check_counted_bits("simulate")
     scenario = Scenario(
         channels,
-        link if channels.is_complex else link.real(),
+        link,
         bits_that_follow,
         checked_snr_per(snr_per),
         _pilots(pilots, channels, link),

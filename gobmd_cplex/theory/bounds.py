@@ -243,6 +243,8 @@ def _pairs_at(
     if isinstance(bits, tuple):
         _refuse("mixed ADCs")
     symbols, adc = link.alphabets, link.quantizer
+    symbols.check_users(users)
+    symbols.check_counted_bits("error_bounds")
     power = users * symbols.energy(users)
     reference = signal_power(checked_snr_per(snr_per), users, symbols)
     deviation = math.sqrt(power / 2)  # of one part of Hx

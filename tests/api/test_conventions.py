@@ -81,9 +81,9 @@ def test_certificates_audits_and_ratios_take_the_same_conventions(seed, is_real)
     scores = gobmd.audit(*given, [link.best, other], **link.model)
     np.testing.assert_allclose(scores.excess, [0, link.f(other) - link.f(link.best)], atol=1e-8)
     assert gobmd.neg_log_likelihood(*given, other, **link.model) == pytest.approx(link.f(other))
-    bits = np.array(list(itertools.product((0, 1), repeat=found.bits.size)))
-    bits = bits.reshape(-1, *found.bits.shape)
-    f = link.f(gobmd.modulate(bits, link.points))[:, None, None]
+    width = int(np.log2(len(link.points)))
+    bits = np.reshape(list(itertools.product((0, 1), repeat=2 * width)), (-1, 2, width))
+    f = link.f(gobmd.modulate(bits, gobmd.Constellation(link.points, "gray")))[:, None, None]
     expected = np.where(bits, np.inf, f).min(axis=0) - np.where(bits, f, np.inf).min(axis=0)
     with pytest.warns(UserWarning, match="the order of the points"):
         np.testing.assert_allclose(gobmd.llr(*given, **link.model), expected, atol=1e-4)
@@ -108,6 +108,7 @@ def test_the_levels_that_the_warning_of_a_stacked_channel_lists_are_the_cure():
     gobmd.detect(rng.normal(size=(4, 2)), np.ones(4), noise_var=9, unit_energy=True)  # no warning
 
 
+@pytest.mark.filterwarnings("ignore:the order of the points")
 def test_modulate_follows_the_formula_of_the_standard_and_undoes_bits():
     bits = np.array(list(itertools.product((0, 1), repeat=6)))
     s = 1 - 2 * bits.T

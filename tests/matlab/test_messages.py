@@ -40,6 +40,7 @@ CASES = [
     ({}, {"method": "best"}, "The methods are"),
     ({}, {"modulation": [4, 16]}, "in a cell array, or the option 'labels'"),
     ({"function_name": "llr"}, {"modulation": [1, 1j, -1, -1j]}, "give 'labels', 'index'"),
+    ({}, {"modulation": [[1, -1], [1j, -1j]]}, "a cell array with the points of each user"),
     ({}, {"labels": [0, 1, 2, 3]}, "'labels' goes with one list of points"),
     ({}, {"unit_energy": 2}, "must be true or false"),
     ({"H": np.ones((4, 3, 2)), "r": np.ones((5, 2))}, {}, "4-by-3"),
@@ -57,7 +58,8 @@ def message_for(folder, variables, options):
     def encoded(text):
         return np.frombuffer(f" {text}".encode(), np.uint8)
 
-    request = {"H": H, "r": R, "noise_var": 1.0, "function_name": "detect"} | variables
+    request = {"H": H, "r": R, "noise_var": 1.0, "function_name": "detect", "wants_info": 1}
+    request |= variables
     request["function_name"] = encoded(request["function_name"])
     for k, (name, value) in enumerate(options.items(), start=1):
         request[f"name_{k}"] = encoded(name)

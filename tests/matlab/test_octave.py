@@ -389,3 +389,21 @@ def test_an_installed_copy_finds_its_own_python(tmp_path, where):
     assert re.search(r"does not hold.*setenv\('GOBMD_PYTHON'", run(code, where), re.S)
     del where["env"]["GOBMD_PYTHON"]
     assert run(code, where) == "-1\n"
+
+
+def test_doubtful_labels_and_one_bit_adcs_with_their_own_steps(where):
+    code = """
+        P = [1 1j -1 -1j]; warned = @() ~isempty(strfind(lastwarn(), 'order of the points'));
+        x = gobmd_detect(h, s, 9, 'modulation', P); assert(~warned());
+        [~, info] = gobmd_detect(h, s, 9, 'modulation', {P, P, P}, 'labels', 'index');
+        assert(~warned()); assert(P(1 + info.bits * [2; 1]).', x);
+        [~, info] = gobmd_detect(h, s, 9, 'modulation', P); assert(warned());
+        lastwarn(''); gobmd_modulate([0 1], 'modulation', P); assert(warned());
+        gobmd_detect(h(:, 1:2), s, 9, 'modulation', [1 -1; 1j -1j]);
+        assert(~isempty(strfind(lastwarn(), 'cell array')));
+        bits = [1 1 1 1 1 Inf]'; steps = (1:6)';
+        x = gobmd_detect(H, r .* [steps(1:5) / 2; 1], 9, 'adc_bits', bits, 'adc_step', steps);
+        assert(x, gobmd_detect(H, r, 9, 'adc_bits', bits));
+        disp('passed');
+    """
+    assert "passed" in run(code, where)

@@ -34,7 +34,8 @@ def test_scale_rotation_and_outputs_leave_the_error_rates_alone():
     points, shared = (levels[:, None] + 1j * levels).ravel(), SMALL | {"methods": ["native", "zf"]}
     usual = gobmd.simulate(**shared, modulation=16, quantizer=gobmd.Quantizer(edges))
     codes = gobmd.Quantizer(edges / 4, outputs=[3, 0, 1, 2])
-    own = gobmd.simulate(**shared, modulation=1j * points[::-1] / 4, quantizer=codes)
+    with pytest.warns(UserWarning, match="the order of the points"):
+        own = gobmd.simulate(**shared, modulation=1j * points[::-1] / 4, quantizer=codes)
     assert own.bit_errors == usual.bit_errors
 
 

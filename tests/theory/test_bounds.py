@@ -133,7 +133,7 @@ def test_direct_draws_of_every_pair(antennas, users, snr_db, thresholds, modulat
         {"snr_db": [-8, -3], "snr_per": "bit", "adc_bits": 2},
         {"snr_db": [-4, 40], "snr_per": "user", "modulation": "bpsk"},
         {"snr_db": [8, 50], "unit_energy": True, "quantizer": Quantizer([0.8], outputs=[0, 1])},
-        {"snr_db": [8], "modulation": [0.5, 0.5j, -0.5, -0.5j], "quantizer": Quantizer([-0.5])},
+        {"snr_db": [8], "modulation": [0.5, 0.5j, -0.5j, -0.5], "quantizer": Quantizer([-0.5])},
         {"snr_db": [-2, 2], "modulation": [2j, -2j], "quantizer": Quantizer([-4, 1])},
         {"snr_db": [3], "adc_bits": math.inf},
     ],

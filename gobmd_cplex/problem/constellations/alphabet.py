@@ -33,7 +33,9 @@ class Alphabet:
     is_named: bool = False
     unit_energy: bool = False  # as the keyword said of a name
     displacement: float = 0.0  # how far rounding has moved a level from its point
-    ignores_order: bool = False  # the labels are Gray, but the order of the points suggests others
+    # Bare points have the Gray labels, whatever their order. These are the labels of that order,
+    # if they differ.
+    ignored_labels: Integers | None = None
 
     def __eq__(self, other: object) -> bool:
         """Compare by value, so that a worker finds what it has built for an earlier copy."""
@@ -71,6 +73,14 @@ class Alphabet:
             return np.empty((len(self.points), 0), np.int8)
         shifts = np.arange(len(self.points).bit_length() - 1)[::-1]
         return np.asarray(self.labels[:, np.newaxis] >> shifts & 1).astype(np.int8)
+
+    @cached_property
+    def order_changes_counts(self) -> bool:
+        """Tell whether some error would have another number of wrong bits by the ignored labels."""
+        if self.ignored_labels is None:
+            return False
+        tables = self.bits, replace(self, labels=self.ignored_labels).bits
+        return not np.array_equal(*((bits[:, np.newaxis] != bits).sum(axis=2) for bits in tables))
 
     @cached_property
     def part_of_bit(self) -> list[int] | None:

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...errors import InputError
+from ...errors import InputError, warn
 from ..arrays import Array, Floats, Integers
 from ..checks import first
 from .alphabet import Alphabet
@@ -26,6 +26,9 @@ class Alphabets:
 
     each: tuple[Alphabet, ...]
     is_list: bool = False
+    # Bare points may also read as one entry for each user. This has the warning, by the number of
+    # users at which they do.
+    other_readings: tuple[tuple[int, str], ...] = ()
 
     @cached_property
     def shared(self) -> Alphabet | None:
@@ -67,15 +70,31 @@ class Alphabets:
         return float(max(sizes)) if not all(one.is_named for one in self.each) else 1.0
 
     def of_users(self, users: int) -> tuple[Alphabet, ...]:
-        self.check_users(users)
-        return self.each if self.is_list else self.each * users
-
-    def check_users(self, users: int) -> None:
         if self.is_list and len(self.each) != users:
             raise InputError(
                 f"modulation lists {len(self.each)} constellations, but there are {users} users. "
                 "Give one for each user, or a single one for all"
             )
+        return self.each if self.is_list else self.each * users
+
+    def check_users(self, users: int) -> None:
+        """Refuse a list of another length, and warn of points that may be meant for each user."""
+        if self.is_list:
+            self.of_users(users)
+        for count, warning in self.other_readings:
+            if count == users:
+                warn(warning)
+
+    @cached_property
+    def ignores_order(self) -> bool:
+        """Tell whether the order of bare points suggests other labels than they have."""
+        return any(one.ignored_labels is not None for one in self.each)
+
+    def check_counted_bits(self, function: str) -> None:
+        """Refuse points without labels, and warn if other labels would give other error rates."""
+        self.check_bits(f"{function} counts bit errors, so it")
+        if any(one.order_changes_counts for one in self.each):
+            warn_of_ignored_order()
 
     def check_bits(self, purpose: str, for_all_users: bool = True) -> None:
         unlabelled = [len(one.points) for one in self.each if one.labels is None]
@@ -210,6 +229,15 @@ class Alphabets:
             for one in dict.fromkeys(self.each)
         ]
         return groups, np.argsort(np.concatenate([own for _, own in groups]))
+
+
+def warn_of_ignored_order() -> None:
+    warn(
+        "the order of the points given as modulation is ignored: they are square QAM or PAM, "
+        "so their bits are in the Gray mapping of 3GPP TS 38.211. If point k carries the bits "
+        "of k, as in Sionna and CommPy, give Constellation(points) (--labels index). To "
+        'confirm the Gray mapping, give Constellation(points, "gray") (--labels gray)'
+    )
 
 
 _table = functools.lru_cache(maxsize=32)(SymbolTable)

@@ -3,7 +3,7 @@
 import functools
 import math
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -23,7 +23,11 @@ Modulation = str | int | ArrayLike | Constellation | Sequence[str | Constellatio
 _BY_SIZE = {2: "bpsk", 4: "qpsk"} | {size: f"{size}qam" for size in (16, 32, 64, 256, 1024)}
 _ALSO_CALLED = {"4qam": "qpsk", "4psk": "qpsk", "2psk": "bpsk"}
 _ALSO_CALLED |= {str(size): name for size, name in _BY_SIZE.items()}
+_MOST_BITS = 12  # for a symbol, in a list that may hold those
+_ROUNDING = 1e-6  # the imaginary share of real points that were computed in complex arithmetic
 _LARGEST_GRAY_SIDE = 16  # bare points of a square up to this side have always had the Gray labels
+
+_LABELS_NEED_POINTS = "--labels goes with one list of points as the modulation"
 
 _alphabets = functools.lru_cache(maxsize=64)(Alphabets)
 
@@ -36,7 +40,7 @@ def alphabets_of(modulation: Any, unit_energy: object) -> Alphabets:
     if isinstance(modulation, Alphabets):  # a command has read the keywords already
         return modulation
     if not _is_for_each_user(modulation):
-        return _alphabets((_alphabet(modulation, is_unit),))
+        return _alphabets((_alphabet(modulation, is_unit),), False, _other_readings(modulation))
     return for_each_user(modulation, is_unit)
 
 
@@ -45,9 +49,15 @@ def _by_name(name: str, is_unit: bool) -> Alphabets:
     return _alphabets((_alphabet(name, is_unit),))
 
 
-def for_each_user(modulations: Iterable[Any], unit_energy: object) -> Alphabets:
-    """Read a list that is known to have one entry for each user, even if these are all points."""
+def for_each_user(modulations: Sequence[Any], unit_energy: object, labels: Any = None) -> Alphabets:
+    """Read a list that is known to have one entry for each user, even if these are all points.
+
+    The labels go to every entry that is bare points.
+    """
     is_unit = flag("unit_energy", unit_energy)
+    if labels is not None and not any(map(_is_bare, modulations)):
+        raise InputError(_LABELS_NEED_POINTS)
+    modulations = [with_labels(one, labels) if _is_bare(one) else one for one in modulations]
     return _alphabets(tuple(_alphabet(one, is_unit) for one in modulations), True)
 
 
@@ -68,27 +78,65 @@ def real_alphabet(one: Alphabet) -> Alphabet | None:
     """Return the real points that an alphabet stands for, if there are any."""
     if one.points.dtype.kind != "c":
         return one
+    if not one.is_named and np.abs(one.points.imag).max() <= _ROUNDING * np.abs(one.points).max():
+        real = alphabet_of(Constellation(one.points.real, one.labels))
+        return replace(real, ignored_labels=one.ignored_labels)
     if one.square is None or not one.is_gray or one.rotation != 1:
         return None
     if one.is_named:
         return named_alphabet(one.name, one.unit_energy, True)
     step = one.square.side if one.square.parts == 2 else 1
     levels = one.points[::step].real
-    return replace(alphabet_of(Constellation(levels, Square(len(levels), 1).labels)), name=one.name)
+    pam = alphabet_of(Constellation(levels, Square(len(levels), 1).labels))
+    return replace(pam, name=one.name, ignored_labels=one.ignored_labels if step == 1 else None)
 
 
 def with_labels(modulation: Any, labels: Any) -> Any:
     """Join points and labels, which the command line and MATLAB take as two options."""
     if labels is None:
         return modulation
-    if (
-        isinstance(modulation, str | Alphabets)
-        or _is_for_each_user(modulation)
-        or not _is_many(modulation)
-    ):
-        raise InputError("--labels goes with one list of points as the modulation")
+    if not _is_bare(modulation):
+        raise InputError(_LABELS_NEED_POINTS)
     is_index = isinstance(labels, str) and labels.lower() == "index"
     return Constellation(modulation, None if is_index else labels)
+
+
+def _other_readings(given: Any) -> tuple[tuple[int, str], ...]:
+    """Return the numbers of users for which bare points could be a list, each with its warning."""
+    if not _is_bare(given) or isinstance(given, set):
+        return ()
+    points = finite("modulation", given).squeeze()
+    if points.ndim > 1:
+        warning = (
+            f"modulation has the shape {points.shape}, and is taken as one constellation of "
+            f"{points.size} points for every user. If each row or column belongs to one user, give "
+            "a Constellation for each user. To confirm the one constellation, give a flat list"
+        )
+        return tuple((users, warning) for users in set(points.shape))
+    if not _may_be_sizes(points.tolist()):
+        return ()
+    warning = (
+        f"modulation=[{_listed(points.tolist())}] is taken as {len(points)} points that every user "
+        "sends, but it could be the bits or the number of points of each user. Give a name for "
+        "each user, or Constellation(points)"
+    )
+    return ((len(points), warning),)
+
+
+def _may_be_sizes(numbers: Sequence[complex]) -> bool:
+    """Tell whether these could be bits for each symbol, or numbers of points."""
+    bits = set(range(1, _MOST_BITS + 1))
+    return set(numbers) <= bits or set(numbers) <= {2**count for count in bits}
+
+
+def _listed(points: Sequence[complex]) -> str:
+    return ", ".join(f"{point.real:g}" for point in points)
+
+
+def _is_bare(given: Any) -> bool:
+    """Tell whether this is one set of points without labels."""
+    is_other = isinstance(given, str | Constellation) or _is_for_each_user(given)
+    return not is_other and _is_many(given)
 
 
 def _is_for_each_user(given: Any) -> bool:
@@ -98,16 +146,8 @@ def _is_for_each_user(given: Any) -> bool:
         return given.dtype.kind in "UO" and given.ndim == 1 and _is_for_each_user(given.tolist())
     if not isinstance(given, list | tuple):
         return False
-    is_ragged = (
-        len(
-            {
-                len(one)
-                for one in given
-                if isinstance(one, list | tuple | np.ndarray) and np.ndim(one)
-            }
-        )
-        > 1
-    )
+    lists = [one for one in given if isinstance(one, list | tuple | np.ndarray) and np.ndim(one)]
+    is_ragged = len(set(map(len, lists))) > 1
     return is_ragged or any(isinstance(one, str | Constellation) for one in given)
 
 
@@ -132,14 +172,20 @@ def _is_many(given: Any) -> bool:
     return isinstance(given, list | tuple | set) or math.prod(getattr(given, "shape", ())) != 1
 
 
-def _name_of(given: Any) -> str:
-    if isinstance(given, str) and given.lower() in ALL_NAMES:
-        return given.lower()
+def is_a_name(given: Any) -> bool:
+    return _spelt_as_ours(given) in ALL_NAMES
+
+
+def _spelt_as_ours(given: Any) -> str:
     value = given.item() if hasattr(given, "item") else given
     text = f"{value:g}" if isinstance(value, int | float) and value > 1 else repr(value)
     if isinstance(value, str):
         text = re.sub(r"^(qam|psk)(\d+)$", r"\2\1", re.sub(r"[\s_-]", "", value.lower()))
-    if (name := _ALSO_CALLED.get(text, text)) in ALL_NAMES:
+    return _ALSO_CALLED.get(text, text)
+
+
+def _name_of(given: Any) -> str:
+    if (name := _spelt_as_ours(given)) in ALL_NAMES:
         return name
     raise InputError(
         f"unknown modulation {given!r}; choose from {ALL_NAMES}, or give the number of points of "
@@ -150,10 +196,11 @@ def _name_of(given: Any) -> str:
 @functools.lru_cache(maxsize=16)
 def _from_points(points: tuple[complex, ...], shape: tuple[int, ...], is_set: bool) -> Alphabet:
     """Read bare points. A square has the Gray labels, and any other set those of its order."""
-    if set(points) <= {8, *_BY_SIZE}:
+    is_repeated = len(set(points)) < len(points)
+    if set(points) <= {8, *_BY_SIZE} or (is_repeated and _may_be_sizes(points)):
         raise InputError(
-            f"modulation=[{', '.join(f'{point.real:g}' for point in points)}] could be points, or "
-            "a number of points for each user. Give a name for each user, or Constellation(points)"
+            f"modulation=[{_listed(points)}] could be points, or a number of points "
+            "for each user. Give a name for each user, or Constellation(points)"
         )
     if len(shape) > 1 and fit_square(np.array(points)) is None:
         raise InputError(
@@ -165,5 +212,5 @@ def _from_points(points: tuple[complex, ...], shape: tuple[int, ...], is_set: bo
         if is_set:
             raise InputError(NO_ORDER)
         return alphabet
-    ignores_order = not alphabet.is_gray and not is_set
-    return replace(alphabet, labels=alphabet.square.labels, ignores_order=ignores_order)
+    ignored = None if alphabet.is_gray or is_set else alphabet.labels
+    return replace(alphabet, labels=alphabet.square.labels, ignored_labels=ignored)

@@ -114,7 +114,7 @@ def fault_up_to_130(scenario: Scenario, method: StudyMethod) -> str | None:
         return None
     antennas = scenario.channels.antennas * link.parts / 2
     if one and one.square and antennas * (one.square.side**2 - 1) / 3 > _LARGEST_WITH_OLD_EP:
-        return "EP from 1.2.0 or another old release, which could make far too many errors on this link"
+        return "EP from 1.2.0 or another old release, which could make too many errors on this link"
     if link.is_one_bit and scenario.adc_bits is None and not link.alphabets.are_signs:
         return "EP from 1.3.0 or earlier, which could lose the scale of x at high SNR"
     return None

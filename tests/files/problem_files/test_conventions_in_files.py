@@ -150,3 +150,24 @@ def test_the_shared_hdf5_samples(name):
 def test_the_shared_text_sample():
     expected = command("detect", SHARED / "files" / "plain_v7.mat", "--json").x
     assert_answers(expected, SHARED / "faults" / "octave_text.mat")
+
+
+def test_thresholds_can_be_a_variable():
+    samples = np.array([-1.5, 0.5, 1.5])
+    np.savez("p.npz", H=np.eye(3), r=samples, noise_var=0.01, tau_db=[-1, 0, 1])
+    levels = ("--modulation", "-1.5,-0.5,0.5,1.5")
+    assert_answers(samples, "p.npz", "--thresholds", "tau_db", *levels)
+    assert_refused(command("detect", "p.npz", "--thresholds", "tau"), "nor a variable.*tau_db")
+    both = ("--thresholds", "0", "--thresholds", "tau_db")
+    assert_refused(command("detect", "p.npz", *both), "either numbers or one variable")
+
+
+def test_one_bit_antennas_may_each_report_half_of_their_own_step():
+    steps = np.linspace(1, 4, 7)
+    np.savez("p.npz", H=H, r=R * steps / 2, noise_var=2.0, bits=np.ones(7), steps=steps)
+    assert_answers(BEST, "p.npz", "--adc-bits", "bits", "--adc-step", "steps")
+    amplitudes = R * steps / 2
+    amplitudes[3, 4] *= 1.5
+    np.savez("p.npz", H=H, r=amplitudes, noise_var=2.0, bits=np.ones(7), steps=steps)
+    ran = command("detect", "p.npz", "--adc-bits", "bits", "--adc-step", "steps")
+    assert_refused(ran, r"amplitudes.*r\[3, 4\]")
