@@ -217,7 +217,7 @@ def _add_simulation(parser: argparse.ArgumentParser) -> None:
     add("--seed", type=_count, default=0)
     add("--channel", default="rayleigh", metavar="FILE", help="a file of H, or module:function")
     add("--h-name", metavar="NAME", help="the variable that holds the channels")
-    add("--channel-axes", metavar="A,B,C", help="their order, as in antennas,users,draws")
+    add("--channel-axes", metavar="A,B,C", help="their order, as in antennas,users,draws,parts")
     add("--correlation", type=float, default=0.0, metavar="RHO", help="of neighbouring antennas")
     add("--power-control", action="store_true", help="give every user the same received power")
     _add_signal(parser)

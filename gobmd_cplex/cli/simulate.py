@@ -105,7 +105,7 @@ def _channel(options: Namespace) -> tuple[Any, str | None]:
         if options.h_name:
             raise InputError("--h-name goes with a --channel file")
         return path, None
-    with open_arrays(path) as file:
+    with open_arrays(path, takes_matrix=True) as file:
         name = find_channel(file, options.h_name or chosen)
     return f"{path}:{name}", name
 

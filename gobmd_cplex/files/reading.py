@@ -16,10 +16,12 @@ from ..problem.arrays import Array
 from .atomic import as_path
 from .formats.mat5 import list_mat5
 from .formats.octave_text import is_octave_text, list_octave_text
+from .formats.text_matrix import read_text_matrix
 from .formats.variables import MATLAB_NUMBERS, Entry, Node, flattened
 
 MAX_BYTES = 2**33  # of one array, unpacked and in double precision
 SUFFIXES = (".mat", ".npz", ".npy", ".h5", ".hdf5")
+_TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".dat")
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _START = 4096  # bytes that are enough to tell the formats apart
@@ -108,13 +110,22 @@ class ArrayFile:
 
 
 @contextlib.contextmanager
-def open_arrays(path: str | os.PathLike[str], suffix: str | None = None) -> Iterator[ArrayFile]:
-    """Open a file with one of the SUFFIXES, or as if it had this. Its bytes tell its format."""
+def open_arrays(
+    path: str | os.PathLike[str], suffix: str | None = None, takes_matrix: bool = False
+) -> Iterator[ArrayFile]:
+    """Open a file with one of the SUFFIXES, or as if it had this. Its bytes tell its format.
+
+    With `takes_matrix`, it may also be text with one matrix, which gets the name H.
+    """
     path = as_path(path)
-    if (suffix or path.suffix.lower()) not in SUFFIXES and not _is_octave_file(path):
+    if path.is_file() and path.stat().st_size == 0:
+        raise InputError(f"cannot read {path}: the file is empty")
+    known = SUFFIXES + _TEXT_SUFFIXES if takes_matrix else SUFFIXES
+    if (suffix or path.suffix.lower()) not in known and not _is_octave_file(path):
         raise InputError(
             f"cannot read {path}: the file types that are read are .mat (MATLAB v4 to v7.3), .npz "
-            "and .npy (NumPy), .h5 (HDF5), and the text that Octave's save writes"
+            "and .npy (NumPy), .h5 (HDF5), and the text that Octave's save writes. Only the "
+            "channel of a study may also be one matrix in a .csv or .txt file"
         )
     with contextlib.ExitStack() as stack:
         try:
@@ -122,7 +133,7 @@ def open_arrays(path: str | os.PathLike[str], suffix: str | None = None) -> Iter
         except OSError as error:
             raise InputError(f"cannot read {path}: {error.strerror}") from None
         with _reporting_damage(path):
-            file = _listed(path, stream, stack)
+            file = _listed(path, stream, stack, takes_matrix)
         yield file
 
 
@@ -146,7 +157,9 @@ def _is_hdf5(stream: BinaryIO) -> bool:
     return False
 
 
-def _listed(path: Path, stream: BinaryIO, stack: contextlib.ExitStack) -> ArrayFile:
+def _listed(
+    path: Path, stream: BinaryIO, stack: contextlib.ExitStack, takes_matrix: bool
+) -> ArrayFile:
     start = stream.read(_START)
     stream.seek(0)
     for marks, cause in _OTHER_KINDS.items():
@@ -171,10 +184,17 @@ def _listed(path: Path, stream: BinaryIO, stack: contextlib.ExitStack) -> ArrayF
 
         variables, is_matlab = list_hdf5(stack.enter_context(h5py.File(stream, "r")))
         return ArrayFile(path, flattened(variables), is_matlab, may_be_reversed=not is_matlab)
+    is_ascii = len(start) > 20 and start.isascii() and 0 not in start
+    is_text = (is_ascii or path.suffix.lower() in _TEXT_SUFFIXES) and start[:8] != b"MATLAB 5"
+    if is_text and takes_matrix:
+        stream.seek(0)
+        matrix = read_text_matrix(stream.read(), path)
+        entry = Entry(matrix.shape, "text", lambda: matrix, matrix.dtype.kind == "c")
+        return ArrayFile(path, {"H": entry}, False)
     if start[126:128] in (b"IM", b"MI") and 0 not in start[:4]:
         variables, verify_checksum = list_mat5(stream)
         return ArrayFile(path, flattened(variables), True, verify_checksum)
-    if len(start) > 20 and not start.startswith(b"MATLAB") and start.isascii() and 0 not in start:
+    if is_ascii and not start.startswith(b"MATLAB"):
         raise InputError(f"{path} is plain text, as save -ascii writes it; {_SAVE_AGAIN}")
     return ArrayFile(path, flattened(_list_mat4(stream, path.stat().st_size)), True)
 

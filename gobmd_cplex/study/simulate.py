@@ -93,7 +93,8 @@ def simulate(
         ``f(rng, count)`` returns `count` channels, batch first, which are not rescaled.
         The ADC's step and the pilots' estimate follow their mean power.
     channel_axes : str, optional
-        The order of a given channel's axes, such as ``"antennas,users,draws"``.
+        The order of a given channel's axes, such as ``"antennas,users,draws"``. An axis of
+        length 2 that holds real and imaginary parts is called ``"parts"``.
     correlation : float
         Between neighbouring antennas of a Rayleigh channel, in the exponential model.
     power_control : bool

@@ -159,7 +159,7 @@ def test_a_file_cut_anywhere_is_refused(tmp_path, kind):
     whole = path.read_bytes()
     for length in [0, 3, *range(100, len(whole) - 8, len(whole) // 23)]:
         path.write_bytes(whole[:length])
-        assert_refused(command("detect", path), r"incomplete|It holds")
+        assert_refused(command("detect", path), r"incomplete|It holds" if length else "is empty")
 
 
 def test_files_of_other_kinds(tmp_path):

@@ -145,6 +145,28 @@ def test_the_axes_of_given_channels(tmp_path, shape, suffix, axes, antenna_axis,
     np.testing.assert_allclose(np.angle(H), np.indices(H.shape)[1] / 10, atol=1e-12)
 
 
+@pytest.mark.parametrize("shape", [(100, 6, 1), (100, 4, 1), (6, 6, 1)])
+def test_a_pool_that_is_too_small_is_not_transposed_in_silence(shape):
+    with pytest.warns(UserWarning, match="cannot supply.*taken as antennas,users,draws"):
+        seen_by_a_detector(channel=np.ones(shape, complex), trials=5)
+
+
+def test_real_and_imaginary_parts_along_an_axis():
+    def channels(**keywords):
+        return next(seen_by_a_detector(**keywords, trials=5))
+
+    parts = np.random.default_rng(0).normal(size=(50, 6, 2))
+    with pytest.warns(UserWarning, match='taken as real.*"users,antennas,parts"'):
+        assert channels(channel=parts).dtype == float
+    assert channels(channel=parts, channel_axes="draws,antennas,users").dtype == float
+    expected = channels(channel=(parts @ [1, 1j]).T)
+    for given, axes in ((parts, "positions,antennas,parts"), (parts.T, "parts,antennas,users")):
+        np.testing.assert_equal(channels(channel=given, channel_axes=axes), expected)
+    for given, axes in ((parts, "users,parts,antennas"), (parts + 0j, "users,antennas,parts")):
+        with pytest.raises(gobmd.InputError, match="a real and an imaginary part"):
+            seen_by_a_detector(channel=given, channel_axes=axes)
+
+
 def test_users_without_a_path_are_counted():
     with pytest.warns(UserWarning, match="5 of the channel's 10 user positions"):
         seen_by_a_detector(channel=np.ones((6, 10)) * (np.arange(10) % 2))

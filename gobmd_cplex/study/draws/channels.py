@@ -133,7 +133,7 @@ def channels_for(
         raise InputError(
             f'the only channel with a name is "rayleigh", not {channel!r}. For Rician fading or '
             "any other, pass a function f(rng, count), as under Channels in docs/simulation.md; "
-            "or give an array, or a .mat, .npz, .npy or .h5 file"
+            "or give an array, or a .mat, .npz, .npy, .h5, .csv or .txt file"
         )
     dataset = read_dataset(channel, axes, antennas, users)
     return replace(plain, dataset=dataset, is_complex=dataset.dtype.kind == "c")

@@ -16,6 +16,7 @@ from ...problem.checks import finite
 Axes = tuple[str, ...]
 
 _MOST_AXES = 7  # every order of the axes is tried, and these have 5,040
+_NAMED_ONCE = (["antennas", "users"], ["antennas", "parts", "users"])
 
 
 def read_dataset(channel: object, axes: object, antennas: int, users: int) -> Array:
@@ -23,13 +24,14 @@ def read_dataset(channel: object, axes: object, antennas: int, users: int) -> Ar
     draws_last = False
     if isinstance(channel, str | os.PathLike):
         path, chosen = split_name(channel)
-        with open_arrays(path) as file:
+        with open_arrays(path, takes_matrix=True) as file:
             channel, draws_last = file.read(find_channel(file, chosen)), file.batches_last
     given = finite("channel", channel)
     if axes is None:
+        _warn_of_parts(given, antennas, users)
         order = _likeliest_axes(given, antennas, users, draws_last)
     else:
-        order = _stated_axes(axes, given.shape)
+        given, order = _with_parts_joined(given, _stated_axes(axes, given.shape))
     if not _is_large_enough(given, order, antennas, users):
         raise InputError(
             f"a channel of shape {given.shape}, as {','.join(order)}, cannot supply {antennas} "
@@ -53,16 +55,50 @@ def name_of(dataset: Array) -> str:
 def _stated_axes(axes: object, shape: tuple[int, ...]) -> Axes:
     words = re.findall(r"[a-z]+", str(axes).lower())
     order = tuple("users" if word == "positions" else word for word in words)
-    if sorted(word for word in order if word != "draws") != ["antennas", "users"]:
+    if sorted(word for word in order if word != "draws") not in _NAMED_ONCE:
         raise InputError(
-            "channel_axes must name antennas and users once each, and any other axis draws, as in "
-            f'"antennas,users,draws", not {axes!r}'
+            "channel_axes must name antennas and users once each, an axis of real and imaginary "
+            f'parts as parts, and any other axis draws, as in "antennas,users,draws", not {axes!r}'
         )
     if len(order) != len(shape):
         raise InputError(
             f"channel_axes names {len(order)} axes, but the channel's shape is {shape}"
         )
     return order
+
+
+def _with_parts_joined(given: Array, order: Axes) -> tuple[Array, Axes]:
+    if "parts" not in order:
+        return given, order
+    axis = order.index("parts")
+    if given.dtype.kind == "c" or given.shape[axis] != 2:
+        kind = "complex already" if given.dtype.kind == "c" else f"of shape {given.shape}"
+        raise InputError(
+            "the axis that channel_axes calls parts must hold a real and an imaginary part, but "
+            f"the channel is {kind}"
+        )
+    real, imaginary = np.moveaxis(given, axis, 0)
+    return real + 1j * imaginary, order[:axis] + order[axis + 1 :]
+
+
+def _warn_of_parts(given: Array, antennas: int, users: int) -> None:
+    """Warn if a real array would also supply the sizes with one axis as its two parts."""
+    if given.dtype.kind == "c" or not 3 <= given.ndim <= _MOST_AXES:
+        return
+    names = ("draws",) * (given.ndim - 3) + ("antennas", "users", "parts")
+    orders = [
+        order
+        for order in dict.fromkeys(itertools.permutations(names))
+        if given.shape[order.index("parts")] == 2
+        and _is_large_enough(given, order, antennas, users)
+    ]
+    if orders:
+        order = min(orders, key=lambda one: given.shape[one.index("antennas")])
+        warn(
+            f"the channel of shape {given.shape} is taken as real. If an axis of length 2 holds "
+            "real and imaginary parts, call it parts in channel_axes (--channel-axes), as in "
+            f'"{",".join(order)}". To confirm a real channel, name its axes without parts'
+        )
 
 
 def _likeliest_axes(given: Array, antennas: int, users: int, draws_last: bool) -> Axes:
@@ -90,8 +126,17 @@ def _likeliest_axes(given: Array, antennas: int, users: int, draws_last: bool) -
     fitting = [order for order in orders if _is_large_enough(given, order, antennas, users)]
     if usual in fitting and is_exact(usual):
         return usual
-    if len(fitting) < 2:
-        return fitting[0] if fitting and given.ndim > 2 else usual
+    if fitting in ([], [usual]) or (len(fitting) == 1 and given.ndim == 2):
+        return usual
+    if len(fitting) == 1:
+        # Only the exact number of antennas shows that another order was meant.
+        if has_the_antennas(usual) or not has_the_antennas(fitting[0]):
+            warn(
+                f"a channel of shape {given.shape}, as {','.join(usual)}, cannot supply {antennas} "
+                f"antennas and {users} users, so its axes are taken as {','.join(fitting[0])}. "
+                "Confirm that with channel_axes (--channel-axes), or give a larger channel"
+            )
+        return fitting[0]
     taken = next((order for order in fitting if is_exact(order) and given.ndim > 2), fitting[0])
     other = next(order for order in fitting if order != taken)
     warn(
