@@ -123,5 +123,8 @@ def audit(
     fields = solve_batch(work, detector, batch, levels, workers=workers, progress=progress)
     warn_of_misfits(fields.pop("is_misfit"))
     alphabets = batch.link.alphabets
-    warn_if_answers_transposed(alphabets.symbols(alphabets.numbers_at(levels)), fields["x_ml"])
+    given = alphabets.symbols(alphabets.numbers_at(levels))
+    warn_if_answers_transposed(
+        given, fields["x_ml"], min(len(one.points) for one in alphabets.each)
+    )
     return Audit(**fields)

@@ -51,7 +51,10 @@ def parse_batch(H: object, r: object, noise_var: object, link: Link) -> Batch:
             message += f". For several vectors through each channel, give H the shape {padded}"
         raise InputError(message)
     _warn_of_block_fading(channel.shape, received.shape)
-    noise = _along_r(variances(noise_var), shape, antennas)
+    _warn_of_left_axes("r", received.shape, "H", channel.shape[:-2])
+    noise = variances(noise_var)
+    warn_of_noise_column(noise.shape, shape, antennas, received.ndim < given.ndim)
+    noise = _along_r(noise, shape, antennas)
     batch = _checked(channel, received, noise, link)
     batch = batch.widened(np.broadcast_shapes(shape, noise.shape[:-1]))
     warn_if_transposed(batch)
@@ -68,6 +71,8 @@ def parse_answers(batch: Batch, x: object, name: str = "x") -> tuple[Batch, Floa
         raise InputError(
             f"{name} has shape {given.shape}, but the problems call for {(*batch.shape, users)}"
         )
+    _warn_of_left_axes(name, answers.shape, "the problems", batch.shape)
+    warn_of_more_answers(name, answers.shape[:-1], batch.shape)
     levels = batch.link.alphabets.levels_of(name, answers)
     return batch.widened(shape), np.broadcast_to(levels, shape + levels.shape[-1:])
 
@@ -109,10 +114,8 @@ def is_vector(shape: Shape, length: int) -> bool:
 
 def _as_blocks(channel: Shape, received: Shape) -> Shape | None:
     """Return the shape that lines H up with the first batch axes of r, if it fits them."""
-    own, missing = channel[:-2], len(received) + 1 - len(channel)
-    if missing < 1 or math.prod(own) == 1 or own != received[: len(own)]:
-        return None
-    return (*own, *(1,) * missing, *channel[-2:])
+    own, ones = channel[:-2], (1,) * (len(received) + 1 - len(channel))
+    return own + ones + channel[-2:] if fits_first_axes(own, received[:-1]) else None
 
 
 def _warn_of_block_fading(channel: Shape, received: Shape) -> None:
@@ -122,6 +125,48 @@ def _warn_of_block_fading(channel: Shape, received: Shape) -> None:
             f"H of shape {channel} is lined up with the last batch axes of r {received}, as in "
             f"NumPy. For several vectors through each channel, give H the shape {padded}; to "
             f"confirm this reading, give it the shape {taken}"
+        )
+
+
+def _warn_of_left_axes(name: str, shape: Shape, other: str, batch: Shape) -> None:
+    """Warn if vectors with too few batch axes also fit the first ones of another array."""
+    own, rest = shape[:-1], shape[-1:]
+    if fits_first_axes(own, batch):
+        ones = (1,) * (len(batch) - len(own))
+        warn(
+            f"{name} of shape {shape} is lined up with the last batch axes of {other}, {batch}, as "
+            f"in NumPy. For the first ones, give {name} the shape {own + ones + rest}; to confirm "
+            f"this reading, give it the shape {ones + shape}"
+        )
+
+
+def warn_of_more_answers(name: str, answers: Shape, batch: Shape) -> None:
+    """Warn if answers have more batch axes than the problems, which also fit the first of them."""
+    if fits_first_axes(batch, answers):
+        ones = (1,) * (len(answers) - len(batch))
+        warn(
+            f"{name} has the batch axes {answers}, and the problems, {batch}, are lined up with "
+            f"the last of them, as in NumPy. For the first ones, give H and r the batch axes "
+            f"{batch + ones}; to confirm this reading, give r the batch axes {ones + batch}"
+        )
+
+
+def fits_first_axes(shorter: Shape, longer: Shape) -> bool:
+    """Tell whether a batch with fewer axes than another matches its first ones."""
+    return (
+        len(shorter) < len(longer) and math.prod(shorter) > 1 and shorter == longer[: len(shorter)]
+    )
+
+
+def warn_of_noise_column(noise: Shape, shape: Shape, antennas: int, r_is_columns: bool) -> None:
+    """Warn of a column of variances that is read by problem, but looks like one by antenna."""
+    is_by_problem = noise == (antennas, 1) and antennas > 1 and shape[-1:] in ((1,), (antennas,))
+    if is_by_problem and (r_is_columns or shape[-1] == 1):
+        by_problem = (antennas, 1, 1) if r_is_columns else "of the whole batch"
+        warn(
+            f"noise_var of shape {noise} is taken as one variance for each problem. For one for "
+            f"each antenna, give it the shape {(1,) * len(shape) + (antennas,)}. To confirm this "
+            f"reading, give {'it' if r_is_columns else 'r'} the shape {by_problem}"
         )
 
 

@@ -15,7 +15,7 @@ from .checks import in_double
 
 _VECTORS = 64  # that are tested, about
 _EVIDENCE = 20.0  # nats; noise alone passes this with a probability below e^-20
-_EVIDENCE_OF_ANSWERS = 12.0  # only a detector that merely guesses can pass this by chance
+_EVIDENCE_OF_ANSWERS = 8.0  # only a detector that merely guesses can pass this by chance
 
 
 def warn_if_transposed(batch: Batch) -> None:
@@ -30,15 +30,22 @@ def warn_if_transposed(batch: Batch) -> None:
             return
 
 
-def warn_if_answers_transposed(given: Array, x_ml: Array) -> None:
-    """Warn if a square block of symbols agrees with ML far better once it is transposed."""
+def warn_if_answers_transposed(given: Array, x_ml: Array, n_points: int) -> None:
+    """Warn if a square block of symbols agrees with ML far better once it is transposed.
+
+    Each user has at least `n_points` points.
+    """
     for axis, length in enumerate(given.shape[:-1]):
         if length != given.shape[-1]:
             continue
-        is_right, would_be = given == x_ml, given.swapaxes(axis, -1) == x_ml
-        gain = np.count_nonzero(would_be) - np.count_nonzero(is_right)
-        # By Hoeffding's inequality, guesses pass this with a probability of about exp(-evidence).
-        if gain > math.sqrt(2 * _EVIDENCE_OF_ANSWERS * np.count_nonzero(is_right != would_be)):
+        swapped = x_ml.swapaxes(axis, -1)
+        can_tell = swapped != x_ml
+        count, right, would_be = (
+            np.count_nonzero(can_tell & flags) for flags in (True, given == x_ml, given == swapped)
+        )
+        if would_be > max(2 * right, count / n_points) and (
+            count * _divergence(would_be / count, 1 / n_points) > _EVIDENCE_OF_ANSWERS
+        ):
             warn(
                 f"x seems to be transposed. It has as many vectors as users, {length}, and it "
                 "agrees with ML far better if those two axes are swapped. The scores are for x as "
@@ -63,10 +70,13 @@ def _fits_better_swapped(batch: Batch, axis: int) -> bool:
     if swapped <= chance or given - chance > (swapped - chance) / 4:
         return False
     # This is Chernoff's bound for a share of independent Gaussian samples.
-    divergence = chance * math.log(chance / swapped)
-    divergence += (1 - chance) * math.log((1 - chance) / max(1 - swapped, 1e-300))
     samples = count * min(antennas - 1, _VECTORS) * (antennas - 1) * batch.link.parts
-    return bool(samples / 2 * divergence > _EVIDENCE)
+    return bool(samples / 2 * _divergence(chance, swapped) > _EVIDENCE)
+
+
+def _divergence(p: float, q: float) -> float:
+    """Return the Kullback-Leibler divergence of two coins, the exponent of Chernoff's bound."""
+    return sum(a * math.log(a / max(b, 1e-300)) for a, b in ((p, q), (1 - p, 1 - q)) if a > 0)
 
 
 def _normalised(array: Array) -> Array:

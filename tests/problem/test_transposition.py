@@ -1,7 +1,10 @@
 """A square block of samples warns if it was passed transposed, and only then."""
 
+import contextlib
+
 import numpy as np
 import pytest
+from support import command
 
 import gobmd_cplex as gobmd
 
@@ -84,3 +87,51 @@ def test_a_square_block_of_answers_warns_only_if_it_is_transposed():
             gobmd.audit(*given, answers, noise_var=0.5, method="native")
         with pytest.warns(UserWarning, match="x seems to be transposed"):
             gobmd.audit(*given, X, noise_var=0.5, method="native")
+
+
+def test_a_small_square_block_of_answers_warns_too():
+    X = (1 + 1j) * 1j ** np.triu(np.arange(16).reshape(4, 4) % 3 + 1, 1)
+    H, model = np.eye(4) + 0j, {"noise_var": 0.1, "method": "native"}
+    assert gobmd.audit(H, X.T, X.T, **model).ml_rate == 1
+    with pytest.warns(UserWarning, match="x seems to be transposed"):
+        gobmd.audit(H, X.T, X, **model)
+
+
+@pytest.mark.parametrize(
+    ("shapes", "warning"),
+    [
+        ({"x": (3, 1, 2)}, r"x has the batch axes \(3, 1\).*axes \(1, 3\)"),
+        ({"r": (3, 3, 4), "x": (3, 2)}, r"x of shape.*\(3, 1, 2\).*\(1, 3, 2\)"),
+        ({"r": (3, 1, 4), "x": (3, 2)}, "x of shape"),
+        ({"H": (3, 1, 4, 2)}, r"r of shape.*\(3, 1, 4\).*\(1, 3, 4\)"),
+        ({"r": (4, 4, 1), "noise_var": (4, 1)}, r"each problem.*\(1, 4\).*\(4, 1, 1\)"),
+        ({"r": (1, 4), "noise_var": (4, 1)}, "each problem"),
+        ({"x": (3, 2)}, None),
+        ({"x": (5, 3, 2)}, None),
+        ({"r": (1, 3, 4), "x": (3, 3, 2)}, None),
+        ({"r": (3, 3, 4), "x": (1, 3, 2)}, None),
+        ({"r": (5, 3, 4), "x": (3, 2)}, None),
+        ({"r": (4, 4), "noise_var": (4, 1)}, None),
+        ({"r": (4, 4, 1), "noise_var": (4, 1, 1)}, None),
+        ({"r": (4, 4, 1), "noise_var": (1, 4)}, None),
+    ],
+)
+def test_batch_axes_that_fit_from_both_sides_warn(shapes, warning):
+    shapes = {"H": (4, 2), "r": (3, 4), "x": (2,), "noise_var": ()} | shapes
+    arrays = {name: np.ones(shape) for name, shape in shapes.items()}
+    with pytest.warns(UserWarning, match=warning) if warning else contextlib.nullcontext():
+        gobmd.audit(**arrays, method="native")
+
+
+@pytest.mark.parametrize(
+    ("shapes", "warning"),
+    [
+        ({"x_hat": (3, 1, 2)}, "fit in two ways"),
+        ({"r": (3, 3, 4), "x_hat": (3, 2)}, "fit in two ways"),
+        ({"r": (4, 4, 1), "noise_var": (4, 1)}, "one variance for each problem"),
+    ],
+)
+def test_the_same_warns_in_a_file(shapes, warning, tmp_path):
+    shapes = {"H": (4, 2), "r": (3, 4), "x_hat": (2,), "noise_var": ()} | shapes
+    np.savez(tmp_path / "p.npz", **{name: np.ones(shape) for name, shape in shapes.items()})
+    assert warning in command("audit", tmp_path / "p.npz", "--batch-axes", "first").err

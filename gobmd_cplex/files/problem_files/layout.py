@@ -8,7 +8,7 @@ import numpy as np
 from ...errors import InputError
 from ...problem.arrays import Array
 from ...problem.batch import Shape
-from ...problem.parsing import common_shape, is_vector, shapes_disagree
+from ...problem.parsing import common_shape, fits_first_axes, is_vector, shapes_disagree
 
 
 @dataclass(frozen=True)
@@ -115,6 +115,21 @@ def other_block_reading(layout: Layout, channel: Shape) -> str | None:
         f"H {channel} and r {received} fit in two ways; lining H up with the last batch axes of r. "
         f"For several vectors through each channel, save H in the shape {blocks.channel_shape}; to "
         f"confirm this reading, in the shape {(1, *channel)}"
+    )
+
+
+def other_answer_reading(layout: Layout, name: str, answers: Shape) -> str | None:
+    """Return a warning if the answers' batch axes could belong to other axes of the problems."""
+    batches = layout.batch_of(answers, layout.users) or (), layout.batch_shape or ()
+    shorter, longer = sorted(
+        (one[::-1] if layout.batches_last else one for one in batches), key=len
+    )
+    if not fits_first_axes(shorter, longer):
+        return None
+    return (
+        f"{name} {answers} and r {layout.received_shape} fit in two ways; lining up their "
+        f"{'first' if layout.batches_last else 'last'} batch axes. To state it, give both the same "
+        "number of axes"
     )
 
 

@@ -17,7 +17,7 @@ from ...problem.quantizer import Quantizer, quantizers_of
 from ...problem.samples import check_samples
 from ..reading import ArrayFile
 from . import roles
-from .layout import Layout, fitting_layouts, other_block_reading
+from .layout import Layout, fitting_layouts, other_answer_reading, other_block_reading
 from .noise import noise_first, read_noise
 from .roles import candidates, find_variable
 
@@ -226,6 +226,8 @@ def _choose_layout(
             f"with --batch-axes first or --batch-axes last{third if file.may_be_reversed else ''}"
         )
     if doubt := other_block_reading(layout, channel):
+        warn(doubt)
+    if x_name and (doubt := other_answer_reading(layout, x_name, file.entries[x_name].shape)):
         warn(doubt)
     return layout, shape
 

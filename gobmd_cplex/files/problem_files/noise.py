@@ -6,7 +6,7 @@ from ...errors import InputError, warn
 from ...problem.arrays import Array
 from ...problem.batch import Shape
 from ...problem.checks import variances
-from ...problem.parsing import is_vector
+from ...problem.parsing import is_vector, warn_of_noise_column
 from ..reading import ArrayFile
 from . import roles
 from .layout import Layout
@@ -70,6 +70,8 @@ def noise_first(noise: Array, layout: Layout, shape: Shape, is_matlab: bool) -> 
     if per_problem:
         return noise.reshape(*shape, 1)
     if noise.shape == ((1, *shape) if layout.batches_last else (*shape, 1)):
+        if not layout.batches_last:
+            warn_of_noise_column(noise.shape, shape, antennas, layout.received_shape[-1] == 1)
         return noise.reshape(*shape, 1)
     along = [k for k, length in enumerate(shape) if is_flat and length == noise.size]
     for length in (antennas, 1):
