@@ -1,5 +1,6 @@
 """Side constraints over the whole supported range of sizes, and their refusal outside it."""
 
+import itertools
 import os
 import urllib.parse
 
@@ -8,6 +9,7 @@ import numpy as np
 import pytest
 from random_constraints import KINDS, draw_constraints
 from reference import Case, draw, real_form
+from scipy.special import log_ndtr
 from support import assert_optimal, solve
 
 import gobmd_cplex as gobmd
@@ -154,6 +156,7 @@ def test_numbers_as_people_write_them(constraints, allows):
     [
         (lambda m, x: m.add(x[0] + 1e-10 * x[1] >= 1, "mine"), r"mine differ .* 1e\+10.*Rescale"),
         (lambda m, x: m.add(x[0] <= 1e15 * m.binary_var() - 1), "add_indicator"),
+        (lambda m, x: m.add(1e15 * x[0] + x[1] >= 1e15), "differ in size"),
         (lambda m, x: m.add(m.abs(x[0] - x[1]) >= 1e-12), "differ in size"),
         (lambda m, x: m.add(m.abs(x[0] + 1e-9 * x[1]) >= 1), "differ in size"),
         (lambda m, x: m.add(1e19 * m.sum(x) >= 0, "mine"), r"mine add up to 1.2e\+20.*Divide"),
@@ -194,3 +197,61 @@ def test_names_stay_whole_in_an_exported_model(tmp_path, suffix):
     for names in (columns, rows):
         assert {*NAMES[:-1], "f#2"} <= set(map(urllib.parse.unquote, names))
     assert {"gobmd_w_0#2", "small_times_1e9"} <= set(columns)
+
+
+def best_allowed(H, r, noise_var, points, allows):
+    """Enumerate the vectors, and return the likeliest whose real parts and then others pass."""
+    vectors = np.array(list(itertools.product(points, repeat=H.shape[1])))
+    y, parts = vectors @ H.T, np.c_[vectors.real, vectors.imag]
+    sigma = np.sqrt(noise_var / (2 if np.iscomplexobj(H) else 1))
+    f = -(log_ndtr(r.real * y.real / sigma) + log_ndtr(r.imag * y.imag / sigma)).sum(axis=1)
+    return vectors[np.where([allows(x) for x in parts], f, np.inf).argmin()]
+
+
+PSK = np.exp(2j * np.pi * np.arange(8) / 8)
+
+
+@pytest.mark.parametrize("scale", [1, 2718.3, 1e7 / 3, 1e7])
+def test_terms_that_cancel_do_so_at_any_scale(scale):
+    rng, G = np.random.default_rng(1), np.array([[-3, 2, 1, -3], [3, -2, -2, -2]])
+    H, r = rng.normal(size=(9, 4)), rng.choice([-1, 1], 9)
+
+    def ball(model, x):
+        model.add(model.sum(model.dot(x, scale * row) ** 2 for row in G) <= 30 * scale**2)
+
+    found = gobmd.detect(H, r, noise_var=40, modulation=16, method=gobmd.Gobmd(constraints=ball))
+    best = best_allowed(H, r, 40, [-3, -1, 1, 3], lambda x: np.square(G @ x[:4]).sum() <= 30)
+    assert (found.status, found.x.tolist()) == ("optimal", best.tolist())
+    half = gobmd.Gobmd(constraints=lambda model, x: model.add(scale * (x[0] + x[2]) >= scale / 2))
+    for seed in range(4):
+        H, r, noise_var, _ = gobmd.random_problem(6, 2, 0, seed, modulation="8psk")
+        found = gobmd.detect(H, r, noise_var=noise_var, modulation="8psk", method=half)
+        best = best_allowed(H, r, noise_var, PSK, lambda x: x[0] + x[2] >= 0.5)
+        assert (found.status, found.x) == ("optimal", pytest.approx(best))
+
+
+def test_logic_on_psk_is_refused_with_a_cure_that_works():
+    def solve_under(constraints, seed=0):
+        H, r, noise_var, _ = gobmd.random_problem(6, 2, 0, seed, modulation="8psk")
+        method = gobmd.Gobmd(constraints=constraints)
+        found = gobmd.detect(H, r, noise_var=noise_var, modulation="8psk", method=method)
+        return found.x, best_allowed(H, r, noise_var, PSK, lambda x: x[0] < 0.3 or x[1] > 0.3)
+
+    for logic in (
+        lambda m, x: m.add(m.if_then(x[0] >= 1, x[1] >= 1)),
+        lambda m, x: m.add(m.logical_or(x[0] >= 1, x[1] >= 1) == 1),
+        lambda m, x: m.add(m.logical_not(x[0] >= 1) == 1),
+        lambda m, x: m.add(x[0] != 1),
+    ):
+        with pytest.raises(gobmd.InputError, match=r"whole numbers.*add_indicator"):
+            solve_under(logic)
+
+    def cured(model, x):
+        b = model.binary_var_list(2)
+        for own, part in zip(b, x, strict=False):
+            model.add_indicator(own, part >= 0.35)
+            model.add_indicator(own, part <= 0.35, 0)
+        model.add(model.if_then(b[0] == 1, b[1] == 1))
+
+    for seed in range(8):
+        np.testing.assert_allclose(*solve_under(cured, seed), atol=1e-12)

@@ -6,6 +6,7 @@ parameter, can reach a proof.
 
 import functools
 import math
+import re
 from collections.abc import Iterator
 from typing import Any, NoReturn
 
@@ -39,7 +40,7 @@ def read_constraints(function: Constraints, columns: Columns) -> SideConstraints
         allow_control_characters(model)
         model.range_constraint = functools.partial(_with_open_ends, model.range_constraint)
         x = [_expression(model, u, *pair) for pair in zip(matrix, constants, strict=True)]
-        returned = function(model, x)
+        returned = _call(function, model, x)
         model.sync_cplex_engine()  # docplex holds changes of bounds back until its own solve
         _refuse_what_is_no_constraint(model, returned)
         variables = _variables(engine)
@@ -49,6 +50,24 @@ def read_constraints(function: Constraints, columns: Columns) -> SideConstraints
     variables.lower[:n_symbols], variables.upper[:n_symbols] = 0, tops
     variables.types = "I" * n_symbols + variables.types[n_symbols:]
     return scaled(SideConstraints(n_symbols, variables, constraints))
+
+
+def _call(function: Constraints, model: Any, x: list[Any]) -> object:
+    """Run the user's function. docplex's refusal of logic would name our variables, and no cure."""
+    from docplex.mp.utils import DOcplexException
+
+    try:
+        return function(model, x)
+    except DOcplexException as error:
+        if not re.search("discrete|Not a logical operand.*(Constraint|[<=>]=)", str(error)):
+            raise
+        raise InputError(
+            "docplex allows logic, such as if_then, logical_or and !=, only on expressions with "
+            "whole numbers, which the parts of points such as 8-PSK are not. Give each condition a "
+            "variable b = model.binary_var(), and write model.add_indicator(b, x[0] >= limit) and "
+            "model.add_indicator(b, x[0] <= limit, 0), with the limit halfway between two values "
+            "that x[0] can take. Then write the logic on those variables"
+        ) from error
 
 
 def _expression(model: Any, u: list[Any], row: Floats, constant: float) -> Any:

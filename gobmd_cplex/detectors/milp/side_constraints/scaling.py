@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from ....errors import InputError
-from ....problem.arrays import Flags, Floats
+from ....problem.arrays import Floats
 from .kinds import (
     IF,
     IF_AND_ONLY_IF,
@@ -28,7 +28,8 @@ INFINITY = 1e20  # docplex and CPLEX take any larger number for an open end
 # Within one constraint: the largest term over the smallest, and a continuous one over the smallest.
 _LARGEST_SPREAD, _CONTINUOUS_SPREAD = 1e9, 1e8
 _SMALLEST = 1e-150  # so that the product of two sizes is a normal number
-# A coefficient such as cos(π/2) is a rounding error if it is below this share of all, and size.
+# A coefficient such as cos(π/2) is a rounding error if it is below this share of the row's terms.
+# Beside a huge coefficient of the user's own variable, it must also be below this size.
 _RESIDUE_SHARE, _RESIDUE_SIZE = 1e-14, 1e-9
 _ORDINARY_SIZES = 0.1, 1e3  # a variable within these keeps the user's unit
 _LARGEST_COEFFICIENT = 1024.0  # after scaling; with more, rounding would reach CPLEX's tolerance
@@ -48,7 +49,7 @@ def scaled(side: SideConstraints) -> SideConstraints:
         _check_spread(
             f"the bounds of {variables.names[j]}", 1 / (distance or 1), _CONTINUOUS_SPREAD
         )
-    constraints = [_scaled(one, units, variables) for one in side.constraints]
+    constraints = [_scaled(one, units, side) for one in side.constraints]
     return SideConstraints(side.n_symbols, in_units, constraints)
 
 
@@ -132,26 +133,43 @@ def _digits(unit: float) -> int:
     return abs(round(math.log10(unit)))
 
 
-def _scaled(one: Constraint, units: Floats, variables: Variables) -> Constraint:
-    is_continuous = variables.are_of("CS")
+def _scaled(one: Constraint, units: Floats, side: SideConstraints) -> Constraint:
     match one:
         case Inequality():
-            return _scaled_row(one, units, is_continuous)
+            return _scaled_row(one, units, side)
         case Indicator():
             row = one.inequality
-            if one.direction != IF and variables.sum_is_whole(row):
+            if one.direction != IF and side.variables.sum_is_whole(row):
                 return _in_lowest_terms(one)
-            return replace(one, inequality=_scaled_row(row, units, is_continuous))
+            return replace(one, inequality=_scaled_row(row, units, side))
         case OrderedSet():  # only the order of its weights has a meaning
             return replace(one, weights=(1 + one.weights.argsort().argsort()).astype(float))
         case PiecewiseLinear():
             return _scaled_function(one, units[one.argument], units[one.result])
 
 
-def _scaled_row(row: Inequality, units: Floats, is_continuous: Flags) -> Inequality:
+def _without_residues(row: Inequality, units: Floats, n_symbols: int) -> tuple[Floats, float]:
+    """Return the row's terms without rounding errors, and the size below which those lie.
+
+    Terms of the symbols cancel at any scale. But a tiny term that has only a few digits, such as
+    the 1 in 1e15 x0 + x1, was typed, and is kept.
+    """
     terms = row.terms_at(units)
-    residue = min(_RESIDUE_SHARE * np.abs(terms).sum(), _RESIDUE_SIZE)
-    terms[np.abs(terms) < residue] = 0.0
+    sizes, has_symbol = (
+        np.abs(terms),
+        np.r_[row.columns, np.minimum(row.left, row.right)] < n_symbols,
+    )
+    negligible = min(_RESIDUE_SHARE * sizes.sum(), _RESIDUE_SIZE)
+    residue = max(negligible, _RESIDUE_SHARE * sizes[has_symbol].sum())
+    for k in np.flatnonzero(sizes < residue).tolist():
+        if sizes[k] < negligible or float(f"{sizes[k]:.3g}") != sizes[k]:
+            terms[k] = 0.0
+    return terms, residue
+
+
+def _scaled_row(row: Inequality, units: Floats, side: SideConstraints) -> Inequality:
+    terms, residue = _without_residues(row, units, side.n_symbols)
+    is_continuous = side.variables.are_of("CS")
     sizes, distance = np.abs(terms[terms != 0]), _distance_from_zero(row.least, row.most)
     if len(sizes) == 0:
         sizes = np.array([distance or 1.0])
