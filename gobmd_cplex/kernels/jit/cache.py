@@ -11,8 +11,8 @@ import os
 import pickle
 import re
 import secrets
+import shutil
 import sys
-import tempfile
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -32,9 +32,13 @@ from .linking import callees_of, publish, resolve
 from .notice import announce_compiling
 
 PACKAGE = Path(__file__).parents[2]
-_IMPORT = re.compile(rb"^ *from (\.+)([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+# It finds the dots of a relative import, the module, and the names that are taken from it.
+_IMPORT = re.compile(
+    rb"^ *(?:from (\.+)|(?:from|import) gobmd_cplex\b\.?)([\w.]*)(?: import (\([^)]*\)|.*))?",
+    re.MULTILINE,
+)
 _CHECKSUM_BYTES = 32
-_LONGEST_WAIT = 120.0  # seconds for another process's kernel, since that process may be suspended
+_LONGEST_WAIT = 120.0  # seconds in all for other processes' kernels, since those may be suspended
 _API_CHANGES = (AttributeError, TypeError)  # what a renamed member or argument raises
 
 
@@ -45,6 +49,7 @@ class KernelCache(NullCache):  # type: ignore[misc]
     """
 
     unsaved = 0  # the kernels that this process compiled, and found no room for
+    waited = 0.0  # the seconds that this process has waited for others
 
     def __init__(self, function: Callable[..., Any], is_copied: bool) -> None:
         self._function, self._is_copied = function, is_copied
@@ -72,13 +77,15 @@ class KernelCache(NullCache):  # type: ignore[misc]
 
         if (folder := writable_folder()) is None:
             return
-        path, deadline = folder / f"{file_name}.lock", time.monotonic() + _LONGEST_WAIT
+        path = folder / f"{file_name}.lock"
         # The system frees its own kind of lock when a process is killed. No other kind is used.
         lock = filelock.FileLock(path, thread_local=False, fallback_to_soft=False)
-        while time.monotonic() < deadline:
+        while KernelCache.waited < _LONGEST_WAIT:
+            began = time.monotonic()
             try:
                 lock.acquire(timeout=0.1, poll_interval=0.02)
             except filelock.Timeout:
+                KernelCache.waited += time.monotonic() - began
                 raise_if_cancelled()
                 continue
             except (OSError, NotImplementedError):  # a file system without locks
@@ -144,7 +151,8 @@ def _read(path: Path) -> tuple[bytes, set[Path]]:
     text = path.read_bytes()
     imported = set()
     for dots, module, names in _IMPORT.findall(text):
-        target = path.parents[len(dots) - 1].joinpath(*module.decode().split("."))
+        base = path.parents[len(dots) - 1] if dots else PACKAGE
+        target = base.joinpath(*module.decode().split("."))
         if target.with_suffix(".py").is_file():
             imported.add(target.with_suffix(".py"))
         else:
@@ -172,7 +180,11 @@ def folders() -> Iterator[Path]:
     if numba.config.CACHE_DIR:
         yield Path(numba.config.CACHE_DIR, copy, name)
     else:
-        yield PACKAGE / "__pycache__" / name
+        # pip leaves our files when it uninstalls. In the package's own folder they would look like
+        # an empty package, which hides a later editable install.
+        is_installed = PACKAGE.parent.name in ("site-packages", "dist-packages")
+        beside = PACKAGE.parent / "__pycache__" / f"gobmd_cplex.{name}"
+        yield beside if is_installed else PACKAGE / "__pycache__" / name
         yield Path(platformdirs.user_cache_dir("numba", appauthor=False), copy, name)
 
 
@@ -181,16 +193,22 @@ def writable_folder() -> Path | None:
     for folder in folders():
         with contextlib.suppress(OSError):
             _clear_stale(folder)
-            tempfile.TemporaryFile(dir=folder, prefix=".").close()
+            # On Windows, `tempfile` would try names almost without end where it has no access.
+            probe = folder / f".{secrets.token_hex(8)}"
+            probe.touch(exist_ok=False)
+            _remove(probe)
             return folder
     return None
 
 
 @functools.cache
 def _clear_stale(folder: Path) -> None:
-    """Make the folder, and delete the code of other sources, with that which 1.0.0 left."""
+    """Make the folder, and delete the code of other sources, with what earlier releases left."""
     folder.mkdir(parents=True, exist_ok=True)
     stale = list(PACKAGE.glob("**/__pycache__/*.nb[ic]"))
+    if folder.parent == PACKAGE.parent / "__pycache__":
+        for old in PACKAGE.glob("__pycache__/kernels.*"):
+            shutil.rmtree(old, ignore_errors=True)
     for path in folder.iterdir():
         module, _, rest = path.name.partition("-")
         if not module.startswith(".") and not rest.startswith(_version_of(module)):

@@ -53,7 +53,10 @@ def test_an_upgrade_changes_the_answer_and_leaves_no_old_code(tmp_path):
     assert answer(site) == 7
     assert cached(site) == first != {}  # the second process compiled nothing
     left_by_numba = site / "gobmd_cplex" / "__pycache__" / "objective.evaluate-79.py311.nbi"
+    left_by_1_3_0 = left_by_numba.with_name("kernels.cpython-311") / "small.bin"
+    left_by_1_3_0.parent.mkdir(parents=True)
     left_by_numba.touch()
+    left_by_1_3_0.touch()
 
     callee = source / "gobmd_cplex" / "small_callee.py"
     callee.write_text(callee.read_text().replace("return 2", "return 10"))
@@ -64,8 +67,26 @@ def test_an_upgrade_changes_the_answer_and_leaves_no_old_code(tmp_path):
     assert len(cached(site)) == len(first)
     assert not left_by_numba.exists()
 
+    # What an uninstall leaves must not hide an editable install.
+    subprocess.run([*pip, "uninstall", "--yes", "gobmd_cplex"], check=True, capture_output=True)
+    subprocess.run([*install[:-1], "--editable", source], check=True, capture_output=True)
+    code = "import gobmd_cplex; print(gobmd_cplex.__file__)"
+    where = subprocess.check_output([environment / "bin" / "python", "-c", code], cwd=tmp_path)
+    assert where.decode().startswith(str(source))
 
-def test_an_edit_of_a_callee_changes_the_answer(site):
+
+@pytest.mark.parametrize(
+    "statement",
+    [
+        "from .small_callee import scaled",
+        "from gobmd_cplex.small_callee import scaled",
+        "from gobmd_cplex import small_callee; scaled = small_callee.scaled",
+        "import gobmd_cplex.small_callee as other; scaled = other.scaled",
+    ],
+)
+def test_an_edit_of_a_callee_changes_the_answer(site, statement):
+    caller = site / "gobmd_cplex" / "small.py"
+    caller.write_text(caller.read_text().replace("from .small_callee import scaled", statement))
     assert answer(site) == 7
     callee = site / "gobmd_cplex" / "small_callee.py"
     callee.write_text(callee.read_text().replace("return 2", "return 10"))
@@ -131,7 +152,12 @@ def test_a_killed_process_holds_up_no_other(site, compiling):
 
 def test_the_wait_for_a_suspended_process_ends_by_ctrl_c_or_in_time(site, compiling):
     interrupted = f"try: {ASK_SMALL_KERNEL}\nexcept KeyboardInterrupt: print('no', flush=True)\n"
-    again = f"cache._LONGEST_WAIT = 0.2; {ASK_SMALL_KERNEL}"
+    # The compiling process holds two locks, and the one deadline has passed before the second.
+    again = f"""
+import filelock
+cache._LONGEST_WAIT, locked, acquire = cache.KernelCache.waited + 0.2, set(), filelock.FileLock.acquire
+filelock.FileLock.acquire = lambda lock, **k: locked.add(lock.lock_file) or acquire(lock, **k)
+{ASK_SMALL_KERNEL}; print(len(locked))"""
     second = python(TELLS_WHEN_WAITING + interrupted + again, **only(site))
     assert reply_to_ctrl_c(second) == "no\n"
-    assert second.stdout.read().endswith("factor\n7\n")
+    assert second.stdout.read().endswith("factor\n7\n1\n")
