@@ -29,6 +29,8 @@ setup(
         "loky>=3.4.1",
         "matplotlib>=3.8",
         "numba>=0.61",
+        # Later releases have no wheels for Intel Macs, where pip would try to build LLVM.
+        'numba<0.63; sys_platform == "darwin" and platform_machine == "x86_64"',
         "numpy>=1.26.4",
         "platformdirs>=4.0",
         "psutil>=6.0",

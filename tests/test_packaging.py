@@ -64,6 +64,7 @@ def test_installing(tmp_path, way):
         ("linux", "x86_64", "3.14", "x86_64-pc-linux-gnu", True),
         ("linux", "aarch64", "3.10", "aarch64-unknown-linux-gnu", True),
         ("darwin", "arm64", "3.12", "aarch64-apple-darwin", True),
+        ("darwin", "x86_64", "3.12", "x86_64-apple-darwin", True),
         ("win32", "AMD64", "3.12", None, True),
         ("linux", "x86_64", "3.15", "x86_64-pc-linux-gnu", False),
         ("linux", "x86_64", "3.12", "x86_64-pc-linux-musl", False),
@@ -80,8 +81,11 @@ def test_cplex_is_required_just_where_it_has_a_wheel(
     runpy.run_path(ROOT / "setup.py")
     where = {"sys_platform": system, "platform_machine": machine, "python_version": version}
     required = map(Requirement, keywords["install_requires"])
-    names = {one.name for one in required if not one.marker or one.marker.evaluate(where)}
+    required = [one for one in required if not one.marker or one.marker.evaluate(where)]
+    names = {one.name for one in required}
     assert ("cplex" in names, "numba" in names) == (has_cplex, True)
+    allows_new_numba = all("0.63" in one.specifier for one in required if one.name == "numba")
+    assert allows_new_numba == ((system, machine) != ("darwin", "x86_64"))
 
 
 @pytest.mark.slow

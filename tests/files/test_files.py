@@ -13,6 +13,9 @@ import scipy.sparse
 from reference import Case, draw
 from support import SHARED, assert_refused, command, needs_shared
 
+import gobmd_cplex as gobmd
+from gobmd_cplex.files.formats import mat5_writing
+
 CASES = [draw(seed, antennas=5, users=2, snr_db=0) for seed in range(6)]
 H, R = np.array([case.H for case in CASES]), np.array([case.r for case in CASES])
 ONE = {"H": H[0], "r": R[0], "noise_var": 2.0}
@@ -225,3 +228,13 @@ def test_the_shared_files():
             assert_refused(ran, causes[name])
         else:
             assert [record["x"] for record in ran.records] == expected["x"], name
+
+
+def test_a_variable_that_matlab_could_not_load_is_not_written(tmp_path, monkeypatch):
+    for values in (np.broadcast_to(1, 2**28), {"x": np.broadcast_to(1j, 2**27)}):
+        with pytest.raises(gobmd.InputError, match="big is past the 2 GB"):
+            mat5_writing.write_mat(tmp_path / "big.mat", {"big": values})
+    monkeypatch.setattr(mat5_writing, "_LIMIT", 2000)  # the fields of a struct count together
+    with pytest.raises(gobmd.InputError, match="big is past"):
+        mat5_writing.write_mat(tmp_path / "big.mat", {"big": dict.fromkeys("ab", np.ones(150))})
+    assert not list(tmp_path.iterdir())

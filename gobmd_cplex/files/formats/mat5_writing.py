@@ -29,6 +29,7 @@ _UTF32 = 18
 _CELLS, _STRUCT, _CHARS, _DOUBLES, _BYTES = 1, 2, 4, 6, 9
 _COMPLEX, _LOGICAL = 0x800, 0x200
 _FIELD_LENGTH = 32
+_LIMIT = 2**31  # MATLAB reads no variable of so many bytes, though the format could count them
 
 Pieces = list[bytes]
 
@@ -41,9 +42,9 @@ def write_mat(
         for name, value in variables.items():
             try:
                 file.writelines(_matrix(value, as_rows, name))
-            except struct.error:
+            except OverflowError:
                 raise InputError(
-                    f"cannot write {path}: {name} is past the 4 GB that a MAT-file allows for one "
+                    f"cannot write {path}: {name} is past the 2 GB that a MAT-file allows for one "
                     "variable. Solve fewer problems at a time"
                 ) from None
 
@@ -72,6 +73,7 @@ def _content(array: Array, as_rows: bool) -> tuple[int, Pieces]:
         return _CELLS, [piece for item in items for piece in _matrix(item, as_rows)]
     if array.dtype.kind == "b":
         return _BYTES | _LOGICAL, _element(_UINT8, array.tobytes(order="F"))
+    _check_length(array.size * (16 if array.dtype.kind == "c" else 8))  # before any copy is made
     # Integers become doubles too, since MATLAB refuses them in most arithmetic.
     real = _element(_DOUBLE, array.real.astype("<f8").tobytes(order="F"))
     if array.dtype.kind != "c":
@@ -93,8 +95,15 @@ def _with_header(kind: int, shape: tuple[int, ...], name: str, content: Pieces) 
     pieces = _element(_UINT32, struct.pack("<II", kind, 0))
     pieces += _element(_INT32, struct.pack(f"<{len(shape)}i", *shape))
     pieces += _element(_INT8, name.encode()) + content
-    return [struct.pack("<II", _MATRIX, sum(map(len, pieces))), *pieces]
+    _check_length(length := sum(map(len, pieces)))
+    return [struct.pack("<II", _MATRIX, length), *pieces]
+
+
+def _check_length(length: int) -> None:
+    if length >= _LIMIT:
+        raise OverflowError
 
 
 def _element(kind: int, data: bytes) -> Pieces:
+    _check_length(len(data))
     return [struct.pack("<II", kind, len(data)), data, bytes(-len(data) % 8)]

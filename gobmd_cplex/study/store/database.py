@@ -12,8 +12,9 @@ import re
 import sqlite3
 import time
 from collections.abc import Iterable, Iterator
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Any
+from urllib.parse import quote
 
 from ...errors import NO_ROOM, InputError, warn
 from ...files.atomic import as_path, check_writable
@@ -101,7 +102,7 @@ class Database:
             self._connection.close()
 
     def _connect(self, mode: str, *statements: str) -> None:
-        uri = f"{self._file.as_uri()}?mode={mode}"
+        uri = f"{uri_of(self._file)}?mode={mode}"
         self._connection = sqlite3.connect(uri, timeout=LONG_WAIT, uri=True)
         try:
             for statement in (*statements, "PRAGMA user_version"):
@@ -147,6 +148,12 @@ class Database:
                     "goes on from the trials that were saved"
                 ) from error
             raise InputError(f"cannot use {self.path} as a store: {error}") from error
+
+
+def uri_of(file: PurePath) -> str:
+    """Write an absolute path for SQLite, which refuses a network share's server as the host."""
+    path = quote(os.fsencode(file.as_posix()), safe="/:")
+    return f"file://{path}" if path.startswith("/") else f"file:///{path}"
 
 
 def _is_lock(error: sqlite3.Error) -> bool:

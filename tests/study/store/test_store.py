@@ -12,12 +12,14 @@ import subprocess
 import threading
 import types
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import PureWindowsPath
 
 import numpy as np
 import pytest
 from support import output_of
 
 import gobmd_cplex as gobmd
+from gobmd_cplex.study.store.database import uri_of
 
 STUDY = {"antennas": 6, "users": 2, "snr_db": 10, "trials": 40}
 SETTINGS = {"gain": 1}
@@ -453,3 +455,15 @@ def test_a_file_system_without_shared_memory_maps(run, tmp_path):
     """
     environment = os.environ | {"LD_PRELOAD": str(tmp_path / "mock.so")}
     assert output_of(code, cwd=tmp_path, env=environment) == "disk I/O error\n99\n99\n"
+
+
+def test_paths_become_uris_that_sqlite_takes(run, tmp_path):
+    assert uri_of(PureWindowsPath(r"\\server\share\a b.db")) == "file:////server/share/a%20b.db"
+    assert uri_of(PureWindowsPath(r"C:\runs\a.db")) == "file:///C:/runs/a.db"
+    path = tmp_path / "é ?#%41.db"
+    run("zf", store=path)
+    # Linux reads //tmp/x as /tmp/x, so SQLite itself can try the form of a share.
+    as_share = uri_of(PureWindowsPath(f"/{path}"))
+    assert as_share.startswith("file:////")
+    with contextlib.closing(sqlite3.connect(f"{as_share}?mode=ro", uri=True)) as database:
+        assert database.execute("SELECT count(*) FROM outcomes").fetchone() == (40,)
