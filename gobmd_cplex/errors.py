@@ -62,6 +62,10 @@ class InfeasibleError(GobmdError):
     """
 
 
+class OutOfMemoryError(InputError, MemoryError):
+    """The work does not fit in the memory that this process may use."""
+
+
 class CplexMissingError(GobmdError, ImportError):
     """A CPLEX method was asked for, and cplex or docplex does not load."""
 
@@ -83,10 +87,12 @@ class FitWarning(UserWarning):
 
 def out_of_memory(error: MemoryError) -> str:
     """Give the cause and the cure of a lack of memory."""
+    if isinstance(error, OutOfMemoryError):
+        return str(error)
     detail = f" ({error})" if str(error) else ""
     return (
         f"there is not enough memory{detail}. Split the file or the batch into smaller ones, or "
-        "use fewer workers"
+        "use fewer workers, antennas or users"
     )
 
 

@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 
 from ..detectors.protocol import Limits
 from ..detectors.table import Method, detector_for, exact_detector_for
-from ..problem.arrays import allows_underflow
+from ..problem.arrays import public_function
 from ..problem.constellations.modulation import Modulation
 from ..problem.link import Link
 from ..problem.parsing import parse_answers, parse_batch
@@ -18,7 +18,7 @@ from .misfit import warn_of_misfits
 from .results import Audit, Detections, with_doubtful_bits
 
 
-@allows_underflow
+@public_function
 def detect_batch(
     H: ArrayLike,
     r: ArrayLike,
@@ -75,7 +75,7 @@ def detect_batch(
     return with_doubtful_bits(found, batch.link.alphabets.ignores_order)
 
 
-@allows_underflow
+@public_function
 def audit(
     H: ArrayLike,
     r: ArrayLike,

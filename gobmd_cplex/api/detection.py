@@ -8,7 +8,7 @@ from ..detectors.table import Method, detector_for
 from ..errors import InputError
 from ..kernels.likelihood.objective import log_objectives
 from ..kernels.real_form import real_form
-from ..problem.arrays import Floats, allows_underflow, stack_parts
+from ..problem.arrays import Floats, public_function, stack_parts
 from ..problem.checks import finite, flag
 from ..problem.constellations.modulation import Modulation
 from ..problem.constellations.square import ON_GRID
@@ -20,7 +20,7 @@ from .misfit import warn_of_misfits
 from .results import Detection, with_doubtful_bits
 
 
-@allows_underflow
+@public_function
 def detect(
     H: ArrayLike,
     r: ArrayLike,
@@ -111,7 +111,7 @@ def detect(
     return with_doubtful_bits(found, problems.link.alphabets.ignores_order)
 
 
-@allows_underflow
+@public_function
 def neg_log_likelihood(
     H: ArrayLike,
     r: ArrayLike,

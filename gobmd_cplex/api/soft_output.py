@@ -9,7 +9,7 @@ from ..detectors.native.options import Native
 from ..detectors.protocol import Detector, Limits
 from ..detectors.table import DETECTORS, Method, check_repeatable, exact_detector_for
 from ..errors import InputError
-from ..problem.arrays import Floats, allows_underflow
+from ..problem.arrays import Floats, public_function
 from ..problem.batch import Batch
 from ..problem.checks import flag, numeric, real_number
 from ..problem.constellations.alphabets import warn_of_ignored_order
@@ -24,7 +24,7 @@ from ..solving.pipeline import Fields, solve_batch
 from .misfit import misfits, warn_of_misfits
 
 
-@allows_underflow
+@public_function
 def llr(
     H: ArrayLike,
     r: ArrayLike,

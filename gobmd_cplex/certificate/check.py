@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from scipy.special import erfcx, logsumexp, softmax
 
 from ..errors import InputError
-from ..problem.arrays import Array, Floats, Integers, allows_underflow
+from ..problem.arrays import Array, Floats, Integers, public_function
 from ..problem.batch import Batch
 from ..problem.checks import in_double, numeric
 from ..problem.constellations.alphabet import Alphabet
@@ -23,7 +23,7 @@ _LOG_TOLERANCE = np.log1p(1e-6)
 _EPSILON = np.finfo(float).eps
 
 
-@allows_underflow
+@public_function
 def verify(
     H: ArrayLike,
     r: ArrayLike,
@@ -188,7 +188,7 @@ def _log_bounds(
     for one in dict.fromkeys(each):
         users = np.flatnonzero([own == one for own in each])
         coordinates, variables = _coordinates(one), (users, len(each) + users)
-        if (one.numbers >= 0).all():  # every pair of levels is a point, so the corners decide
+        if one.is_grid:  # so the corners decide
             for part, own in enumerate(variables):
                 levels = coordinates[one.numbers, part]
                 least = np.minimum.accumulate(levels.min(axis=1 - part)[::-1])[::-1]

@@ -32,7 +32,7 @@ class Antennas(NamedTuple):
     edges: Floats  # of all ADCs, in units of σ
     spans: Integers  # of each antenna's edges
     offsets: Floats  # by antenna and part, in units of σ
-    groups: Integers  # antennas with as many thresholds form a group
+    groups: Integers  # antennas with similar ADCs form a group
     leaders: Integers  # one antenna of each group
 
 

@@ -1,7 +1,10 @@
 """Ending work early. Ctrl-C reaches only the main thread, so other threads are cancelled."""
 
+import contextlib
+import math
 import threading
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future, wait
 from typing import TypeVar
 
@@ -10,6 +13,7 @@ Result = TypeVar("Result")
 
 class _ThisThread(threading.local):
     event: threading.Event | None = None
+    deadline = math.inf
 
 
 _this_thread = _ThisThread()
@@ -17,6 +21,28 @@ _this_thread = _ThisThread()
 
 class Cancelled(BaseException):
     """This ends cancelled work. It is no `Exception`, so that no library takes it for a failure."""
+
+
+class OutOfTimeError(Exception):
+    """Raised when a time limit ends some work, whose result is then discarded."""
+
+
+@contextlib.contextmanager
+def until(deadline: float) -> Iterator[None]:
+    """Give this thread's work a deadline on the clock of `time.perf_counter`."""
+    earlier, _this_thread.deadline = _this_thread.deadline, deadline
+    try:
+        yield
+    finally:
+        _this_thread.deadline = earlier
+
+
+def seconds_left() -> float:
+    """Return the time until this thread's deadline. It raises if that has passed."""
+    raise_if_cancelled()
+    if (left := _this_thread.deadline - time.perf_counter()) <= 0:
+        raise OutOfTimeError
+    return left
 
 
 def cancel_on(event: threading.Event) -> None:

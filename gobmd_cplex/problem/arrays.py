@@ -1,4 +1,4 @@
-"""Names for the array types that the package passes around, and NumPy's error state."""
+"""The array types that the package passes around, their memory, and NumPy's error state."""
 
 import ctypes
 import functools
@@ -8,6 +8,8 @@ from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
+
+from ..errors import OutOfMemoryError, out_of_memory
 
 Array = NDArray[Any]
 Floats = NDArray[np.float64]
@@ -28,19 +30,32 @@ def aligned_empty(shape: tuple[int, ...], dtype: type = np.float64) -> Array:
     return storage[start : start + size].reshape(shape)
 
 
+def check_memory(n_bytes: int, purpose: str, cure: str) -> None:
+    """Refuse work at once if the system would not grant its memory. No page of it is touched."""
+    try:
+        np.empty(min(n_bytes, 2**62), np.uint8)
+    except MemoryError:
+        raise OutOfMemoryError(
+            f"there is not enough memory for {purpose}, which takes {n_bytes / 1e9:.3g} GB. {cure}"
+        ) from None
+
+
 def log_quotient(log_top: Any, log_bottom: Any) -> Floats:
     """Return the difference of two logarithms, where 0 / 0 counts as 1."""
     differs = log_top != log_bottom
     return np.asarray(np.subtract(log_top, log_bottom, out=np.zeros(differs.shape), where=differs))
 
 
-def allows_underflow(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
-    """Let a public function underflow, as f often does, whatever `np.seterr` says."""
+def public_function(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
+    """Let a function underflow whatever `np.seterr` says, and explain a lack of memory."""
 
     @functools.wraps(function)
     def wrapper(*arguments: _Arguments.args, **keywords: _Arguments.kwargs) -> _Result:
-        with np.errstate(under="ignore"):
-            return function(*arguments, **keywords)
+        try:
+            with np.errstate(under="ignore"):
+                return function(*arguments, **keywords)
+        except MemoryError as error:
+            raise OutOfMemoryError(out_of_memory(error)) from error
 
     return wrapper
 

@@ -76,6 +76,8 @@ def pieces(array: Array) -> Iterable[Array]:
     """Give all entries in double precision, a few at a time, so that checks need no copy."""
     if array.size <= _PIECE:
         return (in_double(array),)
+    # A broadcast axis repeats its entries, perhaps billions of times.
+    array = array[tuple(slice(None if stride else 1) for stride in array.strides)]
     double = [np.complex128 if array.dtype.kind == "c" else np.float64]
     flags: Any = ["external_loop", "buffered"]
     return np.nditer(array, flags, op_dtypes=double, casting="unsafe", buffersize=_PIECE)  # type: ignore[return-value]

@@ -12,7 +12,7 @@ from ..detectors.table import DETECTORS, check_repeatable
 from ..kernels.real_form import real_form, tiny_problem
 from ..parallel.progress import TaskSizer, progress_bar
 from ..parallel.workers import Workers, count_workers
-from ..problem.arrays import Array
+from ..problem.arrays import Array, check_memory
 from ..problem.batch import Batch
 from ..problem.real import Problems
 from .optimality import solve_and_check
@@ -59,6 +59,9 @@ def solve_batch(
     arrays: Fields = {}
     with pool, progress_bar(total, " problems", progress) as bar:
         for start, size, fields, seconds in pool.results(next_part):
+            if not arrays and size < total:
+                n_bytes = sum(values.nbytes for values in fields.values()) // size * total
+                check_memory(n_bytes, f"the results of {total:,} problems", "Split the batch")
             for name, values in fields.items():
                 if name not in arrays:
                     arrays[name] = np.empty((total, *values.shape[1:]), values.dtype)

@@ -11,7 +11,7 @@ from ..detectors.protocol import Limits
 from ..errors import InputError
 from ..parallel.workers import count_workers
 from ..problem.adc_options import adc_of_sweep
-from ..problem.arrays import allows_underflow
+from ..problem.arrays import public_function
 from ..problem.checks import check_size, whole_number
 from ..problem.constellations.modulation import Modulation
 from ..problem.link import Link
@@ -28,7 +28,7 @@ from .sweep import Sweep, prepare_methods
 _MOST_PILOTS = 2048  # their covariance is inverted for each SNR
 
 
-@allows_underflow
+@public_function
 def simulate(
     *,
     antennas: int,
@@ -137,6 +137,7 @@ def simulate(
         whole_number("seed", seed, 0),
         Limits.parse(time_limit, node_limit),
     )
+    scenario.check_memory()
     points, detectors = snr_points(snr_db), labelled(methods)
     assumed = labels_among([*detectors, *([CHANNEL] if callable(channel) else [])], assume_same)
     trials = whole_number("trials", trials, 1)

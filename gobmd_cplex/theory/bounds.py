@@ -14,7 +14,7 @@ from ..errors import InputError
 from ..files.tables import aligned_by_snr
 from ..parallel.progress import progress_bar
 from ..problem.adc_options import adc_of_sweep, uniform_for_power
-from ..problem.arrays import Floats, allows_underflow
+from ..problem.arrays import Floats, public_function
 from ..problem.checks import real_number, whole_number
 from ..problem.constellations.constellation import Constellation
 from ..problem.constellations.modulation import Modulation
@@ -63,7 +63,7 @@ class ErrorBounds:
         return aligned_by_snr(vars(self))
 
 
-@allows_underflow
+@public_function
 def error_bounds(
     antennas: int,
     users: int,
@@ -124,7 +124,7 @@ def error_bounds(
     return ErrorBounds(np.array(points), *np.array(rows).T)
 
 
-@allows_underflow
+@public_function
 def antennas_needed(
     users: int,
     snr_db: ArrayLike,

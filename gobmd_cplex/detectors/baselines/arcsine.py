@@ -9,7 +9,7 @@ from ...kernels.algebra.cholesky import factorise, solve_lower, solve_transposed
 from ...kernels.algebra.matrices import new_matrix, set_products
 from ...kernels.algebra.vectors import dot, scale
 from ...kernels.jit.compiled import inner
-from ...problem.arrays import Floats
+from ...problem.arrays import Floats, check_memory
 from ...problem.real import Problem
 from ..loop import Instance, for_each_problem
 from .approximate import Approximate, decide
@@ -24,6 +24,7 @@ class _Memory(NamedTuple):
 
 def _new_memory(problem: Problem) -> _Memory:
     n, k, deviation = problem.n_rows, problem.n_symbols, np.sqrt(problem.table.variances)
+    check_memory(8 * n * n, f"the covariance of {n} signs in 'bmmse'", 'Use "ep" or "zf"')
     return _Memory(new_matrix(n, k), new_matrix(n, n), np.empty(n), deviation)
 
 

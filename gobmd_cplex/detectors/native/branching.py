@@ -59,3 +59,18 @@ def _split_of_pair(
     if abs(nearest.level - second.level) >= abs(nearest.other - second.other):
         return j, 0.5 * (nearest.level + second.level), product, nearest.level > second.level
     return k, 0.5 * (nearest.other + second.other), product, nearest.other > second.other
+
+
+@inner
+def middle_levels(table: Array, j: int, lower: Floats, upper: Floats) -> tuple[float, float]:
+    """Return the levels on each side of the split that halves a free variable's levels in a box."""
+    count, below = 0, -math.inf
+    for entry in table[j]:
+        if is_inside(entry, j, lower, upper) and entry.level > below:
+            count, below = count + 1, entry.level
+    left, below = count // 2, -math.inf
+    for entry in table[j]:
+        if left > 0 and is_inside(entry, j, lower, upper) and entry.level > below:
+            left, below = left - 1, entry.level
+    # The two boxes must leave no level out, even one without a point, or a certificate has a gap.
+    return below, table[j, place_above(table, j, below)].level

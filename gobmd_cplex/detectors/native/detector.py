@@ -15,6 +15,9 @@ from .search import new_search, search_each
 from .sphere import decode_each, new_decoder
 
 FIRST_SLICE = SLICE  # a search that ends within this effort gains nothing from a second bound
+# From so many multiplications for a Hessian on, one node takes long and watches the clock itself.
+_LONG_NODE = 2**26
+_WORK_PER_SECOND = 2e9  # in the sphere decoder's factorisation, which nothing can interrupt
 
 
 @dataclass
@@ -23,7 +26,10 @@ class NativeDetector(Detector):
     name = "native"
 
     def solve(self, problems: Problems, limits: Limits) -> Answers:
-        if not problems.link.is_unquantized or self.options.certificate or not FIRST_SLICE:
+        work = problems.n_rows * problems.n_symbols**2
+        is_too_slow = work > max(_LONG_NODE, _WORK_PER_SECOND * limits.seconds)
+        can_decode = problems.link.is_unquantized and not self.options.certificate
+        if not can_decode or is_too_slow or not FIRST_SLICE:
             return self._branch_and_bound(problems, limits)
         answers = Answers.blank(problems)
         with ReusedWorkspace(new_decoder, problems) as kept:
@@ -60,6 +66,8 @@ class NativeDetector(Detector):
         with ReusedWorkspace(new_search, problems) as kept:
             search = kept.memory
             search.state["first_slice"] = FIRST_SLICE
+            if problems.n_rows * problems.n_symbols**2 > _LONG_NODE:
+                search.state["time_limit"] = limits.seconds
             if self.options.certificate:
                 search = with_leaves(search, problems.n_symbols)
             memory = kept.typed if search is kept.memory else search

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...kernels.algebra.vectors import copy
+from ...kernels.jit.clock import nanoseconds
 from ...kernels.jit.compiled import SLICE, inlined, inner
 from ...kernels.points import just_above, shrink_all_to_points
 from ...kernels.relaxation.bound import quadratic_bound_pays, relax
@@ -21,11 +22,14 @@ from ...kernels.relaxation.workspace import Workspace, new_workspace, reset
 from ...problem.arrays import Array, Floats
 from ...problem.real import Box, Problem
 from ..loop import Instance, for_each_problem
-from .branching import choose_branch
+from .branching import choose_branch, middle_levels
 
 # An open node is its box, with the point and the gradient of its parent's tangent.
 LOWER, UPPER, POINT, GRADIENT = range(4)
 MOST_LEAVES_PER_VARIABLE = 2  # that one node records
+# Past this depth for each variable, every branch halves a variable's levels. That keeps the stack
+# small for constellations of many points.
+FREE_DEPTH = 16
 _NODE_INFO = np.dtype([("log_f", "f8"), ("log_bound", "f8"), ("had_quadratic", "i8")])
 _STATE = np.dtype(
     [
@@ -35,8 +39,10 @@ _STATE = np.dtype(
         ("root_log_bound", "f8"),
         ("largest_gap", "f8"),  # U - f(y) up to which a node waits for the quadratic bound
         ("branch_gain", "f8"),  # and with the curvature, this gives the least such gap
-        ("wants_quadratic", "i8"),  # the top node does
+        ("wants_quadratic", "i8"),  # true if the top node waits for the quadratic bound
         ("first_slice", "i8"),  # the effort after which a search counts as long
+        ("free_depth", "i8"),  # the open nodes up to which a box may be split anywhere
+        ("time_limit", "f8"),  # in seconds, if a node is so large that it must watch the clock
     ]
 )
 
@@ -54,13 +60,15 @@ class Search(NamedTuple):
 
 def new_search(problem: Problem) -> Search:
     n, k = problem.n_rows, problem.n_symbols
-    depth = problem.table.most_branches + 1
+    table, state = problem.table, np.zeros(1, _STATE)
+    depth = min(table.most_branches, FREE_DEPTH * k + table.most_halvings) + 1
+    state["free_depth"], state["time_limit"] = FREE_DEPTH * k, math.inf
     return Search(
         nodes=np.empty((depth, 4, k)),
         info=np.empty(depth, _NODE_INFO),
         leaves=np.empty((0, 3, k)),
         uncut=np.empty((2, k)),
-        state=np.zeros(1, _STATE),
+        state=state,
         root_point=np.empty(k),
         work=new_workspace(problem),
         best=new_incumbent(n, k),
@@ -77,6 +85,8 @@ def search_by_tangents(instance: Instance, search: Search) -> bool:
         reset(work, rows)
         push_root(search, instance.box)
     state.effort = progress.leaves = 0
+    if progress.time_limit < math.inf:
+        state.deadline = nanoseconds() + 1e9 * (progress.time_limit - outcome.seconds)
     allowed = progress.first_slice if instance.is_new else SLICE
     while progress.open > 0 and state.effort <= allowed and not progress.wants_quadratic:
         is_root = best.log_u[0] == math.inf
@@ -98,7 +108,7 @@ def search_by_tangents(instance: Instance, search: Search) -> bool:
         log_bound = relax(rows, work, lower, upper, y, cutoff_of(best), not is_root)
         is_point = state.free_count == 0
         if is_root or (is_point and log_bound < best.log_u[0]):
-            offer_rounding(rows, work.terms, best, lower, upper, y)
+            offer_rounding(rows, work, best, lower, upper, y)
         if is_root:
             progress.root_log_bound = log_bound
             copy(y, search.root_point)
@@ -121,6 +131,9 @@ def search_by_tangents(instance: Instance, search: Search) -> bool:
         info.had_quadratic = False
         j, below, above, goes_up = choose_branch(rows.table, work.curvature, lower, upper, y)
         if j >= 0:
+            if progress.open > progress.free_depth:
+                below, above = middle_levels(rows.table, j, lower, upper)
+                goes_up = y[j] >= 0.5 * (below + above)
             _branch(search, progress.open - 1, j, below, above, goes_up)
             progress.open += 1
     progress.effort += state.effort

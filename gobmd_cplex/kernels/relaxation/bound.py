@@ -23,7 +23,7 @@ from ..likelihood.priors import (
 from .margins import LEAST_SIZE_FOR_ANCHOR, move_margins
 from .newton import newton_step, refresh_hessian
 from .reduction import set_least_rises
-from .workspace import Workspace
+from .workspace import Workspace, is_late
 
 _TERM_ERROR = 2e-14  # bounds the relative error of a term's value, its slope, and their sums
 _MARGIN_ERROR = 1e-15  # likewise for a margin, relative to the sum of its parts
@@ -59,8 +59,9 @@ def relax(
 ) -> float:
     """Move y towards the minimum of f over the box; returns the log of the bound at the last y.
 
-    Stops once the bound reaches the cutoff, or plainly never will. With `predict`, y solves a
-    larger box and `work` holds the gradient there, so the first step needs no evaluation.
+    Stops once the bound reaches the cutoff, or plainly never will, or at the workspace's deadline.
+    With `predict`, y solves a larger box and `work` holds the gradient there, so the first step
+    needs no evaluation.
     """
     state, step = work.state[0], work.step
     stale = not _list_free(work, lower, upper)
@@ -74,7 +75,7 @@ def relax(
     log_bound = _linearise(rows, work, lower, upper, y)
     for _ in range(_FEWEST_STEPS + _STEPS_PER_VARIABLE * min(len(y), _VARIABLES_COUNTED)):
         log_f, gap = state.log_f, 1 - state.bound_share
-        if log_bound >= log_cutoff or _is_converged(log_f, gap, log_cutoff):
+        if log_bound >= log_cutoff or _is_converged(log_f, gap, log_cutoff) or is_late(work):
             break
         stale = stale or abs(log_f - state.model_log_f) > _LARGEST_DRIFT
         if stale:

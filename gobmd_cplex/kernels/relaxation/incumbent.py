@@ -9,9 +9,10 @@ from ...problem.arrays import Floats
 from ...problem.real import Rows
 from ..algebra.vectors import copy, dot
 from ..jit.compiled import inlined, inner
-from ..likelihood.objective import Terms, log_value, sum_terms
+from ..likelihood.objective import log_value, sum_terms
 from ..likelihood.priors import with_prior
 from ..points import neighbour_of, round_to_points
+from .workspace import Workspace, is_late
 
 PRUNING_GAP = 1e-8  # a box is closed once its bound is this close to U, so that ties close too
 
@@ -50,27 +51,29 @@ def cutoff_of(best: Incumbent) -> float:
 
 @inner
 def offer_rounding(
-    rows: Rows, terms: Terms, best: Incumbent, lower: Floats, upper: Floats, y: Floats
+    rows: Rows, work: Workspace, best: Incumbent, lower: Floats, upper: Floats, y: Floats
 ) -> None:
     """Round y; if that beats the incumbent, improve it by single steps in the box and keep it."""
     x = best.candidate
     round_to_points(rows.table, rows.costs, lower, upper, y, x)
-    log_f = log_value(rows, x, terms)
+    log_f = log_value(rows, x, work.terms)
     if not log_f < best.log_u[0]:
         return
     copy(x, best.x)
     best.log_u[0] = log_f
     if log_f < best.log_ceiling:
-        _descend(rows, terms, best, lower, upper)
+        _descend(rows, work, best, lower, upper)
 
 
 @inner
-def _descend(rows: Rows, terms: Terms, best: Incumbent, lower: Floats, upper: Floats) -> None:
+def _descend(rows: Rows, work: Workspace, best: Incumbent, lower: Floats, upper: Floats) -> None:
     """Move one symbol to a neighbouring point at a time, for as long as that lowers f."""
-    x, margin, slope = best.x, best.margin, best.candidate
+    x, margin, slope, terms = best.x, best.margin, best.candidate, work.terms
     j, failures = 0, 0
     while failures < len(x):
         if failures == 0:  # `terms` is at x
+            if is_late(work):
+                return
             copy(terms.margin, margin)
             for k in range(len(x)):
                 slope[k] = dot(rows.A_T[k], terms.slope)

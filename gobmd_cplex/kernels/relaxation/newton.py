@@ -69,6 +69,9 @@ def _descend(hessian: Array, slope: Array, count: int, moves: Array) -> int:
 
 _FLAT = 2e-2  # rows with less than this share of the largest curvature are left out
 _RIDGE = 1e-5  # relative; covers single precision and rank deficiency
+# Past so many multiplications, the Hessian is summed over an even sample of the rows, with at least
+# so many for each variable. A step then takes under a second, so a time limit can stop in between.
+_MOST_WORK, _ROWS_PER_VARIABLE = 2**32, 8
 
 
 @inlined
@@ -95,7 +98,7 @@ def _pack(
 ) -> tuple[int, float]:
     """Gather √g″_i a_i for the rows that matter, scaled to at most 1 so that nothing overflows.
 
-    Returns how many rows, and the largest g″.
+    Returns how many rows, and the g″ that a weight of 1 stands for.
     """
     largest = max(largest_magnitude(weights), 1e-300)
     length = 0
@@ -103,6 +106,11 @@ def _pack(
     for i in range(len(weights)):
         kept[length], weights[length] = i, weights[i]
         length += 1 if weights[i] > _FLAT * largest else 0
+    stride = length // max(_MOST_WORK // max(len(free) ** 2, 1), _ROWS_PER_VARIABLE * len(free))
+    if stride > 1:
+        length //= stride
+        for k in range(length):
+            kept[k], weights[k] = kept[k * stride], weights[k * stride]
     factor = 1 / (math.sqrt(largest) * largest_entry)
     for k in range(length):
         weights[k] = math.sqrt(weights[k]) * factor
@@ -117,4 +125,4 @@ def _pack(
                 r[i] * weight,
                 s[i] * weight,
             )
-    return length, largest
+    return length, largest * max(stride, 1)

@@ -61,7 +61,7 @@ def probe(
             log_f, predict = state.log_f, True
             copy(work.gradient, probes.gradient)
             if improves and log_bound < best.log_u[0]:
-                offer_rounding(rows, work.terms, best, lower, upper, y)
+                offer_rounding(rows, work, best, lower, upper, y)
             if log_bound >= cutoff_of(best):
                 return cutoff_of(best), True
             cut_by_tangent(rows.table, work, lower, upper, cutoff_of(best))
@@ -87,7 +87,7 @@ def probe(
             shrink_to_points(rows.table, j, lower, upper)
         probes.tried[j], failures = not closed, 0 if closed else failures + 1
         if improves and not closed:  # perhaps because it holds a better vector
-            offer_rounding(rows, work.terms, best, lower, upper, probes.point)
+            offer_rounding(rows, work, best, lower, upper, probes.point)
         holds_y = lower[j] <= y[j] <= upper[j] and lower[k] <= y[k] <= upper[k]
         moved = closed and (not holds_y or _is_point(lower, upper))
         moved |= cutoff_of(best) < log_cutoff

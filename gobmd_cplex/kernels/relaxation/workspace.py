@@ -7,7 +7,8 @@ import numpy as np
 from ...problem.arrays import Array, Flags, Floats, Integers, aligned_empty
 from ...problem.real import Problem, Rows
 from ..algebra.vectors import largest_magnitude
-from ..jit.compiled import inner
+from ..jit.clock import nanoseconds
+from ..jit.compiled import inlined, inner
 from ..jit.lanes import SINGLES
 from ..likelihood.objective import Terms, new_terms
 from .margins import Anchor, new_anchor
@@ -17,7 +18,7 @@ _STATE = np.dtype(
         ("log_f", "f8"),  # at the point last linearised
         ("scaled_f", "f8"),  # the sum of `terms.value` there
         ("bound_share", "f8"),  # the tangent's minimum over the box, as a share of f there
-        ("is_paired", "i8"),  # some user's parts are
+        ("is_paired", "i8"),  # true if some user's two parts depend on each other
         ("has_rises", "i8"),  # with pairs or priors, the tangent is taken at single points too
         ("free_count", "i8"),
         ("model_log_f", "f8"),  # log f where the Hessian was taken
@@ -25,6 +26,7 @@ _STATE = np.dtype(
         ("model_count", "i8"),
         ("largest_entry", "f8"),  # of A
         ("effort", "i8"),  # roughly the multiplications done so far
+        ("deadline", "f8"),  # the clock's nanoseconds at which the work on a node stops
     ]
 )
 # One variable's step and its range, with its row of the Hessian and the inverse of the diagonal.
@@ -93,7 +95,7 @@ def new_workspace(problem: Problem) -> Workspace:
 def reset(work: Workspace, rows: Rows) -> None:
     """Start on a problem. Nothing of the last one stays, so that order changes no result."""
     state = work.state[0]
-    state.is_paired = False
+    state.is_paired, state.deadline = False, np.inf
     for j in range(len(rows.A_T)):
         state.is_paired |= rows.table[j, 0].partner != j
         work.column_size[j] = largest_magnitude(rows.A_T[j])
@@ -102,3 +104,9 @@ def reset(work: Workspace, rows: Rows) -> None:
     state.largest_entry = max(largest_magnitude(work.column_size), 1e-150)
     state.model_log_f, state.model_unit, state.model_count = 0.0, 1.0, 0
     work.anchor.waste[0] = np.inf
+
+
+@inlined
+def is_late(work: Workspace) -> bool:
+    deadline = work.state[0].deadline
+    return bool(deadline < np.inf and nanoseconds() > deadline)

@@ -60,11 +60,20 @@ class Alphabet:
         return np.column_stack(list(map(np.searchsorted, self.levels, self.coordinates.T)))
 
     @cached_property
+    def is_grid(self) -> bool:
+        """Tell whether every pair of levels is a point."""
+        return len(self.points) == math.prod(map(len, self.levels))
+
+    @cached_property
     def numbers(self) -> Integers:
-        """Return the number of the point at each pair of ranks, and -1 where there is none."""
-        numbers = np.full([len(levels) for levels in self.levels], -1)
-        numbers[tuple(self.ranks.T)] = np.arange(len(self.points))
-        return numbers
+        """Return the number of the point at each pair of ranks. It needs a grid."""
+        return self._by_place[1].reshape([len(levels) for levels in self.levels])
+
+    @cached_property
+    def _by_place(self) -> tuple[Integers, Integers]:
+        """Return the points' places in the grid of levels, sorted, and their numbers."""
+        places = self.ranks @ [len(self.levels[1]), 1]
+        return np.sort(places), places.argsort()
 
     @cached_property
     def bits(self) -> Array:
@@ -88,7 +97,7 @@ class Alphabet:
 
         They are paired if some pair of levels is no point, or if some bit depends on both.
         """
-        if (self.numbers < 0).any():
+        if not self.is_grid:
             return None
         bits = self.bits[self.numbers]
         on_real, on_imaginary = (np.diff(bits, axis=part).any(axis=(0, 1)) for part in (0, 1))
@@ -145,9 +154,11 @@ class Alphabet:
                 real, side = side * real + imaginary, side * side
             return (real + side).astype(np.int64) >> 1
         column = 0 if imaginary is None else self.levels[1].searchsorted(imaginary)
-        numbers = np.asarray(self.numbers[self.levels[0].searchsorted(real), column])
-        assert (numbers >= 0).all(), "a search has returned levels that are no point"
-        return numbers
+        wanted = self.levels[0].searchsorted(real) * len(self.levels[1]) + column
+        places, numbers = self._by_place
+        at = places.searchsorted(wanted)
+        assert (places[at] == wanted).all(), "a search has returned levels that are no point"
+        return np.asarray(numbers[at])
 
     def nearest(self, z: Array) -> Integers:
         """Return the number of the point that is nearest to each entry, in the user's units."""

@@ -48,7 +48,7 @@ class Alphabets:
     @cached_property
     def max_level(self) -> float:
         """Return the largest level of a square QAM or PAM with as many points, for heuristics."""
-        sides = (len(one.points) ** (1 if 1 in one.numbers.shape else 0.5) for one in self.each)
+        sides = (len(one.points) ** (1 if 1 in map(len, one.levels) else 0.5) for one in self.each)
         return float(max(sides) - 1)
 
     @cached_property

@@ -78,6 +78,8 @@ def _fitted(square: Square, points: Array) -> Fit | None:
     guess, turn = points[np.abs(points).argmax()] / standard[-1], math.pi / square.parts
     turns = math.ceil(cmath.phase(guess) / turn - 0.5 - ON_GRID)
     guess *= 1j ** (-turns * (2 // square.parts))
+    if not 0.99 < np.mean(np.abs(points / guess) ** 2) / square.energy < 1.01:
+        return None  # which spares other sets of points the comparison of all pairs
     nearest = np.abs(points[:, np.newaxis] / guess - standard).argmin(axis=1)
     if len(set(nearest.tolist())) < len(points):
         return None

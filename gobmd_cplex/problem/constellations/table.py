@@ -66,9 +66,9 @@ class SymbolTable:
         self.partners = self.entries["partner"][:, 0].astype(np.intp)
         self.is_paired = self.partners != np.arange(size)
         self.is_first = self.partners >= np.arange(size)
-        self.most_branches = int(
-            (np.array(self.counts) - 1)[self.is_first].sum()
-        )  # on one path of a tree
+        # These are the most branches on one path of a tree, and the most if each halves the levels.
+        self.most_branches = int((np.array(self.counts) - 1)[self.is_first].sum())
+        self.most_halvings = sum((len(levels) - 1).bit_length() for levels in self.levels)
         self.is_padding = self._places < 0
         # The number of each user's point, by its entry, or by its two entries in row-major order.
         self.points = np.tile(np.arange(max(len(one.points) for one in alphabets)), (users, 1))

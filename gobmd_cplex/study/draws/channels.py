@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from ...errors import InputError
 from ...files.atomic import as_path
 from ...files.problem_files.roles import split_name
+from ...parallel.cancellation import seconds_left
 from ...problem.arrays import Array
 from ...problem.checks import finite, flag, real_number
 from ...problem.draws import complex_normal
@@ -22,6 +23,7 @@ from .channel_statistics import CallPattern, call_pattern_of, mean_power
 from .datasets import name_of, read_dataset
 
 BLOCK = 16  # trials that share one generator; stores depend on this
+_LARGE = 2**18  # entries of a channel, from which a block takes long to draw
 
 ChannelFunction = Callable[[np.random.Generator, int], ArrayLike]
 
@@ -70,7 +72,7 @@ class Channels:
             )
             H /= self._peak  # so that the squares below neither overflow nor underflow
         else:
-            H = complex_normal(rng, (BLOCK, self.antennas, self.users))
+            H = _rayleigh(rng, self.antennas, self.users)
             for i in range(1, self.antennas if self.correlation else 0):
                 H[:, i] = (
                     self.correlation * H[:, i - 1] + np.sqrt(1 - self.correlation**2) * H[:, i]
@@ -105,6 +107,16 @@ class Channels:
                 "channel(rng, count) returned real channels first, and then complex ones"
             )
         return H
+
+
+def _rayleigh(rng: np.random.Generator, antennas: int, users: int) -> Array:
+    if antennas * users < _LARGE:
+        return complex_normal(rng, (BLOCK, antennas, users))
+    H = np.empty((BLOCK, antennas, users), complex)
+    for one in H:  # the same draws, with a look at the clock between them
+        seconds_left()
+        one[:] = complex_normal(rng, (antennas, users))
+    return H
 
 
 def channels_for(

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...detectors.protocol import Limits
 from ...problem.adc_options import AdcBits, uniform_for_power
-from ...problem.arrays import Array, Integers
+from ...problem.arrays import Array, Integers, check_memory
 from ...problem.batch import Batch
 from ...problem.draws import complex_normal
 from ...problem.link import Link
@@ -35,6 +35,13 @@ class Scenario:
     seed: int
     limits: Limits
     perturbation: float = 0.0  # of the known channel, as a share of its largest entry; shows ties
+
+    def check_memory(self) -> None:
+        """Refuse a link at once if one block of its draws, with their copies, would not fit."""
+        antennas, users = self.channels.antennas, self.channels.users
+        entries = BLOCK * antennas * (2 * users + 4 * (self.pilots or 0))
+        purpose = f"drawing the trials of {antennas} antennas and {users} users"
+        check_memory(8 * self.link.parts * entries, purpose, "Use a smaller link, or fewer pilots")
 
     def _adjustments(self) -> dict[str, object]:
         """Return the settings that follow from the channel and the link, where they matter."""

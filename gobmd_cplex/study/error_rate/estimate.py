@@ -13,7 +13,7 @@ from ...errors import InputError
 from ...parallel.progress import progress_bar
 from ...parallel.workers import Workers, count_workers
 from ...problem.adc_options import adc_of_sweep
-from ...problem.arrays import allows_underflow
+from ...problem.arrays import public_function
 from ...problem.checks import check_size, real_number, whole_number
 from ...problem.constellations.modulation import Modulation
 from ...problem.link import Link
@@ -32,7 +32,7 @@ _LEAST_PRECISION, _MOST_PRECISION = 1e-4, 1.0
 _STEPS_PER_POINT = 100  # of the progress bar
 
 
-@allows_underflow
+@public_function
 def ml_error_rate(
     antennas: int,
     users: int,
@@ -115,6 +115,7 @@ def ml_error_rate(
     channels = channels_for(antennas, users, "rayleigh", None, 0.0, False)
     snr_per, seed = checked_snr_per(snr_per), whole_number("seed", seed, 0)
     scenario = Scenario(channels, link, bits_that_follow, snr_per, None, seed, Limits())
+    scenario.check_memory()
     seconds = Limits.parse(time_limit, None).seconds
     if seconds < np.inf:  # the clock does not count compilation
         compile_error_rate()
@@ -125,9 +126,9 @@ def ml_error_rate(
         progress_bar(_STEPS_PER_POINT * len(points), " steps", progress) as bar,
     ):
         for number, point in enumerate(points):
-            trials = Trials(scenario, point, deadline=time.perf_counter() + seconds)
+            deadline = time.perf_counter() + seconds
             show = functools.partial(_show_progress, bar, number)
-            rows.append(Point(trials, pool, precision, show).estimate())
+            rows.append(Point(Trials(scenario, point), pool, precision, deadline, show).estimate())
             show(1.0)
     columns = dict(zip(Rates._fields, map(np.array, zip(*rows, strict=True)), strict=True))
     return ErrorRates(snr_db=np.array(points), settings=scenario.settings(), **columns)
@@ -144,6 +145,6 @@ def compile_error_rate() -> None:
     compile_long_search()
     channels = channels_for(1, 1, "rayleigh", None, 0.0, False)
     for link in (Link.parse(), Link.parse(quantizer=Quantizer.ideal())):
-        trials = Trials(Scenario(channels, link, None, "antenna", None, 0, Limits()), 0.0, np.inf)
+        trials = Trials(Scenario(channels, link, None, "antenna", None, 0, Limits()), 0.0)
         count = len(trials.rivals)
         trials.tilted(Proposal(np.full(count, 1 / count), 8), 1, (0, 0))

@@ -11,12 +11,13 @@ import numpy as np
 from scipy.special import logsumexp
 
 from ...errors import warn
+from ...parallel.cancellation import OutOfTimeError, until
 from ...parallel.workers import Workers
 from ...problem.arrays import Floats
 from ..draws.channels import BLOCK
 from .rivals import fitted_shares
 from .sums import Rates, Sums, WeightedSums
-from .trials import OutOfTimeError, Proposal, Trials
+from .trials import Proposal, Trials
 
 Task = Callable[[], Any]
 
@@ -42,16 +43,17 @@ class Point:
         trials: Trials,
         pool: Workers[tuple[int, Task], tuple[int, Any]],
         precision: float,
+        deadline: float,
         show_progress: Callable[[float], None],
     ) -> None:
-        self._trials, self._pool = trials, pool
+        self._trials, self._pool, self._deadline = trials, pool, deadline
         self._precision, self._show_progress = precision, show_progress
         self._needed_errors = (1.96 / precision) ** 2
         self._plain, self._tilted = Sums(trials.n_bits), WeightedSums(trials.n_bits)
         self._log_unit = 0.0
 
     def estimate(self) -> Rates:
-        with contextlib.suppress(OutOfTimeError):
+        with contextlib.suppress(OutOfTimeError), until(self._deadline):
             self._run()
         if self._log_unit < _LOG_OF_UNDERFLOW:
             return Rates(0.0, 0.0, sys.float_info.min, 0.0, self._plain.trials)
@@ -142,7 +144,8 @@ class Point:
 
     def _in_order(self, tasks: Iterable[Task], take: Callable[[Any], bool | None]) -> bool:
         """Pass on the results in order, until `take` returns True. Returns whether it has."""
-        numbered, waiting, place = enumerate(tasks), {}, 0
+        timed = (functools.partial(_unless_late, self._deadline, task) for task in tasks)
+        numbered, waiting, place = enumerate(timed), {}, 0
         is_done = is_late = False
 
         def next_task() -> tuple[int, Task] | None:
@@ -172,10 +175,13 @@ class Point:
             )
 
 
+def _unless_late(deadline: float, task: Task) -> Any:
+    """Run a block. Its result is None if the time ran out."""
+    with contextlib.suppress(OutOfTimeError), until(deadline):
+        return task()
+    return None
+
+
 def run_task(numbered: tuple[int, Task]) -> tuple[int, Any]:
-    """Run a block on a worker. Its result is None if the time ran out."""
     number, task = numbered
-    try:
-        return number, task()
-    except OutOfTimeError:
-        return number, None
+    return number, task()

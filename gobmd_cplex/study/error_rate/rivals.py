@@ -11,6 +11,7 @@ import math
 import numpy as np
 from scipy.special import logsumexp
 
+from ...parallel.cancellation import seconds_left
 from ...problem.arrays import Array, Floats, Integers
 from ...problem.constellations.alphabet import Alphabet
 from ...problem.constellations.alphabets import Alphabets
@@ -19,7 +20,7 @@ from ...problem.constellations.alphabets import Alphabets
 _SHARPNESS_STEP, _MOST_SHARPNESS = 1.5, 10.0
 _ENERGY_TILTS = (-1.5, -0.5, 0.0, 0.3, 0.8, 2.0, 5.0)  # in inverse deviations of a symbol's energy
 _SHARPNESS_OF_MULTIPLES, _TILTS_OF_MULTIPLES = (1.0, 3.0, 10.0, 30.0, 100.0), (0.0, 0.8)
-_MOST_MULTIPLES = 32
+_MOST_MULTIPLES, _CLASSES = 32, 700  # a class has the ratios of one hundredth of a nat, up to 1,000
 _EVEN_SHARE = 0.2  # of the mixture is never adapted, so that every kind of pair goes on being drawn
 _FITTING_STEPS = 15
 _NEGLIGIBLE = -60.0  # the log of a weight beside the largest
@@ -59,6 +60,7 @@ class Rivals:
         )
         sums, table = sums[:, own].reshape(3, -1), np.empty((len(self), len(own)))
         for component, exponents in enumerate(self._exponents):
+            seconds_left()  # for many points, all components together take seconds
             logs = (exponents @ sums).reshape(len(own), -1)
             logs[np.arange(len(own)), own] = -np.inf
             most = logs.max(axis=1, keepdims=True)
@@ -141,12 +143,17 @@ def _exponents(kinds: list[Alphabet], users: int, antennas: int) -> Floats:
 
 def _multiples(kinds: list[Alphabet], antennas: int) -> list[float]:
     """List the ratios α > 1 that the most pairs of points with nearly the same phase have."""
-    nonzero = [one.points[np.abs(one.points) > 1e-3 * np.abs(one.points).max()] for one in kinds]
-    ratios = np.concatenate([(points[:, np.newaxis] / points).ravel() for points in nonzero])
-    ratios = ratios[np.abs(ratios) > 1.01]
-    _, classes = np.unique(np.log(np.abs(ratios)).round(2), return_inverse=True)
-    scores = np.exp(-np.minimum(antennas * np.abs(np.angle(ratios)) / 2, 600))
-    totals, moments = (np.bincount(classes, w) for w in (scores, scores * np.abs(ratios)))
+    totals, moments = np.zeros((2, _CLASSES))
+    for one in kinds:
+        seconds_left()
+        points = one.points[np.abs(one.points) > 1e-3 * np.abs(one.points).max()]
+        ratios = (points[:, np.newaxis] / points).ravel()
+        ratios = ratios[np.abs(ratios) > 1.01]
+        classes = np.rint(100 * np.log(np.abs(ratios))).astype(int)
+        scores = np.exp(-np.minimum(antennas * np.abs(np.angle(ratios)) / 2, 600))
+        totals += np.bincount(classes, scores, _CLASSES)
+        moments += np.bincount(classes, scores * np.abs(ratios), _CLASSES)
+    totals, moments = totals[totals > 0], moments[totals > 0]
     best = np.argsort(-totals.round(9), kind="stable")[:_MOST_MULTIPLES]
     return list(moments[best] / totals[best])
 

@@ -2,7 +2,6 @@
 
 import functools
 import math
-import time
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +11,7 @@ from ...detectors.protocol import OPTIMAL, TIME_LIMIT, Limits
 from ...detectors.table import DETECTORS
 from ...kernels import tilting
 from ...kernels.real_form import real_form
-from ...parallel.cancellation import raise_if_cancelled
+from ...parallel.cancellation import OutOfTimeError, seconds_left
 from ...parallel.progress import TaskSizer
 from ...problem.arrays import Array, Flags, Floats, Integers
 from ...problem.batch import Batch
@@ -23,12 +22,9 @@ from ..draws.scenario import Scenario
 from .rivals import Rivals
 
 _NUMBERS_AT_ONCE = 2**16  # of the candidates, so that they stay in the processor's cache
+_GROUP_RATIO = 8  # antennas whose thresholds differ by less than about this share one survey
 
 _rivals = functools.lru_cache(maxsize=1)(Rivals)
-
-
-class OutOfTimeError(Exception):
-    """This ends a block, which then counts for nothing."""
 
 
 class Errors(NamedTuple):
@@ -61,8 +57,8 @@ class Tilted(NamedTuple):
 
 
 class Trials:
-    def __init__(self, scenario: Scenario, snr_db: float, deadline: float) -> None:
-        self._scenario, self.snr_db, self._deadline = scenario, snr_db, deadline
+    def __init__(self, scenario: Scenario, snr_db: float) -> None:
+        self._scenario, self.snr_db = scenario, snr_db
         self.antennas, users = scenario.channels.antennas, scenario.channels.users
         self.users, self.channel_size = users, self.antennas * users
         self.n_bits = scenario.link.alphabets.n_bits(users)
@@ -72,9 +68,8 @@ class Trials:
         edges, _, spans = self._link.quantizer._cells
         spans = np.array(np.broadcast_to(spans, (antennas, 2)), order="C")
         offsets = offset_of_rows(self._link.quantizer, antennas, True).reshape(2, -1).T
-        _, leaders, groups = np.unique(spans[:, 1] - spans[:, 0], True, True)
         scaled = edges / self._sigma, spans, np.ascontiguousarray(offsets / self._sigma)
-        self._adcs = tilting.Antennas(*scaled, groups, leaders)
+        self._adcs = tilting.Antennas(*scaled, *_groups_and_leaders(*scaled))
 
     @property
     def rivals(self) -> Rivals:
@@ -125,7 +120,7 @@ class Trials:
         uniforms = rng.random((count, antennas))
         step = max(_NUMBERS_AT_ONCE // math.prod(slots), 1)
         for at in (slice(k, k + step) for k in range(0, count, step)):
-            self._seconds_left()
+            seconds_left()
             normals = rng.standard_normal((len(pairs[at]), *slots))
             tilting.draw_tilted(
                 pairs[at], self._adcs, normals, uniforms[at], scratch, chosen[at], logs[at]
@@ -154,9 +149,7 @@ class Trials:
             part = batch.part(
                 start, min(start + min(self._sizer.size, batch.problems_per_part), len(batch))
             )
-            answers = solve_and_check(
-                DETECTORS["native"], real_form(part), Limits(self._seconds_left())
-            )
+            answers = solve_and_check(DETECTORS["native"], real_form(part), Limits(seconds_left()))
             if (answers.outcomes["status"] == TIME_LIMIT).any():
                 raise OutOfTimeError
             self._sizer.observe(len(part), float(answers.outcomes["seconds"].sum()))
@@ -165,11 +158,23 @@ class Trials:
         levels, is_unproven = map(np.concatenate, zip(*parts, strict=True))
         return self._link.alphabets.numbers_at(levels), is_unproven
 
-    def _seconds_left(self) -> float:
-        raise_if_cancelled()
-        if (left := self._deadline - time.perf_counter()) <= 0:
-            raise OutOfTimeError
-        return left
+
+def _groups_and_leaders(
+    edges: Floats, spans: Integers, offsets: Floats
+) -> tuple[Integers, Integers]:
+    """Group the antennas that need a similar fade for an error, and choose one of each group.
+
+    That fade depends on the number of thresholds, and on how many σ the nearest ones lie from zero.
+    """
+    features = np.empty((len(spans), 5))
+    for first, stop in np.unique(spans, axis=0).tolist():
+        own, cells = spans[:, 0] == first, edges[first:stop]
+        above = cells.searchsorted(-offsets[own], "right")
+        distances = np.abs(cells[[above - 1, above]] + offsets[own])
+        scales = np.floor(np.log(np.maximum(distances, 1)) / math.log(_GROUP_RATIO))
+        features[own, 0], features[own, 1:] = stop - first, np.sort(np.hstack(list(scales)))
+    _, leaders, groups = np.unique(features, True, True, axis=0)
+    return groups.ravel(), leaders
 
 
 def _coordinates(x: Array, rival: Array) -> tuple[Array, Array]:

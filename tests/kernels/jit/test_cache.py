@@ -155,7 +155,8 @@ def test_the_wait_for_a_suspended_process_ends_by_ctrl_c_or_in_time(site, compil
     # The compiling process holds two locks, and the one deadline has passed before the second.
     again = f"""
 import filelock
-cache._LONGEST_WAIT, locked, acquire = cache.KernelCache.waited + 0.2, set(), filelock.FileLock.acquire
+cache._LONGEST_WAIT = cache.KernelCache.waited + 0.2
+locked, acquire = set(), filelock.FileLock.acquire
 filelock.FileLock.acquire = lambda lock, **k: locked.add(lock.lock_file) or acquire(lock, **k)
 {ASK_SMALL_KERNEL}; print(len(locked))"""
     second = python(TELLS_WHEN_WAITING + interrupted + again, **only(site))

@@ -13,7 +13,9 @@ from support import assert_refused, command, python, reply_to_ctrl_c
 import gobmd_cplex as gobmd
 from gobmd_cplex import InputError, Quantizer, ml_error_rate
 from gobmd_cplex.detectors.protocol import UNPROVEN
+from gobmd_cplex.parallel.cancellation import OutOfTimeError, until
 from gobmd_cplex.problem.link import Link
+from gobmd_cplex.study.draws.channels import channels_for
 from gobmd_cplex.study.error_rate import point, trials
 from gobmd_cplex.study.error_rate.rivals import Rivals
 
@@ -265,3 +267,24 @@ def test_the_command(tmp_path, monkeypatch):
     rows = list(csv.DictReader((tmp_path / "a.csv").read_text().splitlines()))
     assert [(row["snr_db"], row["ber_high"]) for row in rows] == [("-5.0", "1.0"), ("25.0", "1.0")]
     assert_refused(command(*words, "--out", "a.txt"), "must end in .csv or .mat")
+
+
+@pytest.mark.parametrize("place", [0, 2])
+def test_an_antenna_whose_threshold_is_far_off_does_not_speak_for_the_others(place):
+    offset = np.zeros(3, complex)
+    offset[place] = 1.5 + 1.5j
+    rates = ml_error_rate(3, 1, 50, modulation="bpsk", quantizer=Quantizer([0], offset=offset))
+    others = gobmd.error_bounds(2, 1, 50, modulation="bpsk").ber_lower  # exact for one bit sent
+    # The far antenna cannot tell x from -x unless a part of its channel passes ±1.5.
+    assert rates.ber == pytest.approx(others * math.erf(1.5) ** 2, rel=0.15)
+
+
+def test_the_long_preparations_look_at_the_clock():
+    large = channels_for(2**9, 2**9, "rayleigh", None, 0, False)
+    with until(-math.inf):
+        with pytest.raises(OutOfTimeError):
+            Rivals(Link.parse().alphabets, 2, 4)
+        with pytest.raises(OutOfTimeError):
+            large.draw(np.random.default_rng(0))
+    parts = np.random.default_rng(0).standard_normal((16, 2**9, 2**9, 2)) * math.sqrt(0.5)
+    assert (large.draw(np.random.default_rng(0)) == parts.view(complex)[..., 0]).all()
