@@ -3,6 +3,8 @@
 import sys
 import warnings
 
+from .text import Text
+
 NO_ROOM = "the disk is full or failing, or a quota or a limit on the size of files is reached"
 MAKE_ROOM = "Make room, or choose a path on another disk"
 
@@ -15,6 +17,10 @@ class GobmdError(Exception):
     >>> issubclass(InputError, GobmdError)
     True
     """
+
+    def __init__(self, *args: object, **fields: object) -> None:
+        # With fields, the message is a template. `text.py` explains them.
+        super().__init__(*([Text(str(args[0]), **fields)] if fields else args))
 
 
 class InputError(GobmdError, ValueError):
@@ -96,9 +102,9 @@ def out_of_memory(error: MemoryError) -> str:
     )
 
 
-def warn(message: str, category: type[Warning] = UserWarning) -> None:
-    """Warn, from the line of the user's program that called the package."""
+def warn(message: str, category: type[Warning] = UserWarning, /, **fields: object) -> None:
+    """Warn, from the line of the user's program that called the package. Fields make a `Text`."""
     frame, level = sys._getframe(), 1
     while frame.f_back and frame.f_globals.get("__name__", "").startswith(f"{__package__}."):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
+    warnings.warn(Text(message, **fields) if fields else message, category, stacklevel=level)

@@ -127,8 +127,10 @@ def _check_sum(detector: Detector, batch: Batch) -> None:
     n_bits = round(batch.link.alphabets.table(batch.H.shape[-1]).n_bits)
     if n_bits > MOST_BITS_TO_SUM:
         raise InputError(
-            f'demapping="app" sums over all 2^{n_bits} vectors, and its limit is '
-            f'2^{MOST_BITS_TO_SUM}. Use demapping="maxlog", which has no such limit'
+            '{demapping="app"} sums over all 2^{bits} vectors, and its limit is 2^{most}. Use '
+            '{demapping="maxlog"}, which has no such limit',
+            bits=n_bits,
+            most=MOST_BITS_TO_SUM,
         )
     if detector.constraints is not None:
         raise InputError('demapping="app" cannot take constraints; use demapping="maxlog"')

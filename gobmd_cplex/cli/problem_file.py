@@ -13,6 +13,7 @@ from ..problem.adc_options import quantizer_from
 from ..problem.constellations.modulation import for_each_user, is_a_name, with_labels
 from ..problem.link import Link
 from ..problem.quantizer import Quantizer
+from ..text import has_place, message_of
 
 
 def quantizer_of(options: Namespace, file: ArrayFile | None = None) -> Quantizer:
@@ -110,6 +111,6 @@ def load_problems(options: Namespace, answers: str = "none") -> ProblemFile:
         try:
             return problems_in(file, link, choices, answers)
         except InputError as error:
-            if "] is " not in str(error):
+            if not has_place(message_of(error)):
                 raise
             raise InputError(f"{error} (indices count from 0)") from None

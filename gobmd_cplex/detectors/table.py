@@ -49,8 +49,9 @@ def detector_for(method: object) -> Detector:
     if isinstance(method, str) and (name := _plain(method)) in _BY_PLAIN_NAME:
         return _BY_PLAIN_NAME[name]
     raise InputError(
-        f"unknown method {method!r}.{suggestion(method, DETECTORS)} The methods are "
-        f"{', '.join(DETECTORS)}, or a Gobmd(...) or Native(...) object"
+        "{cause} The methods are {names}{, or a Gobmd(...) or Native(...) object}",
+        cause=f"unknown method {method!r}.{suggestion(method, DETECTORS)}",
+        names=", ".join(DETECTORS),
     )
 
 

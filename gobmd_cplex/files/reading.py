@@ -23,25 +23,17 @@ MAX_BYTES = 2**33  # of one array, unpacked and in double precision
 SUFFIXES = (".mat", ".npz", ".npy", ".h5", ".hdf5")
 _TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".dat")
 
-_HDF5 = b"\x89HDF\r\n\x1a\n"
+_HDF5, _GZIP, _LFS = b"\x89HDF\r\n\x1a\n", b"\x1f\x8b", b"version https://git-lfs"
+_PICKLES = tuple(bytes([0x80, protocol]) for protocol in range(2, 6))
 _START = 4096  # bytes that are enough to tell the formats apart
 _SAVE_AGAIN = "save it with -v7, as in: save -v7 problem.mat H r noise_var"
 # How files begin that are whole, but of a kind that is not read.
 _OTHER_KINDS = {
     (b"Octave-1-",): f"is in Octave's own binary format, not a MAT-file; {_SAVE_AGAIN}",
-    (
-        b"\x1f\x8b",
-    ): f"is compressed with gzip, as Octave's save -zip does; unpack it, or {_SAVE_AGAIN}",
-    (
-        b"version https://git-lfs",
-    ): "is a Git LFS pointer, not the data; fetch that with: git lfs pull",
+    (_GZIP,): f"is compressed with gzip, as Octave's save -zip does; unpack it, or {_SAVE_AGAIN}",
+    (_LFS,): "is a Git LFS pointer, not the data; fetch that with: git lfs pull",
     (b"<!DOCTYPE", b"<!doctype", b"<html"): "is a web page, not the data; download the raw file",
-    (
-        b"\x80\x02",
-        b"\x80\x03",
-        b"\x80\x04",
-        b"\x80\x05",
-    ): "is a pickle, which is never read; save its arrays with np.savez",
+    _PICKLES: "is a pickle, which is never read; save its arrays with np.savez",
 }
 
 
@@ -52,6 +44,7 @@ class ArrayFile:
     batches_last: bool  # the format's usual order
     _verify_checksum: Callable[[], None] = lambda: None
     may_be_reversed: bool = False  # plain HDF5 does not say in which order its writer counts axes
+    is_users: bool = True  # or else it is our own, and its path would mean nothing to the user
 
     def reversed(self) -> "ArrayFile":
         """Reverse the axes of every array, which is how MATLAB sees a plain HDF5 file."""
@@ -85,18 +78,16 @@ class ArrayFile:
 
     def check(self, name: str) -> Callable[[], Array]:
         """Refuse a variable that is not numbers, or is too large, without unpacking it."""
-        entry = self.entries[name]
+        entry, where = self.entries[name], f"{name} in {self.path}" if self.is_users else name
         if entry.unpack is None:
             cure = f"; save full({name}) instead" if entry.kind == "sparse" else ""
-            raise InputError(
-                f"{name} in {self.path} is not a full numeric array ({entry.kind}){cure}"
-            )
+            raise InputError(f"{where} is not a full numeric array ({entry.kind}){cure}")
         if entry.size == 0:
-            raise InputError(f"{name} in {self.path} is empty")
+            raise InputError(f"{where} is empty")
         if entry.size * (16 if entry.is_complex else 8) > MAX_BYTES:
             raise InputError(
-                f"{name} in {self.path} has shape {entry.shape}, past the limit of "
-                f"{MAX_BYTES >> 30} GiB for one unpacked array; split the file"
+                f"{where} has shape {entry.shape}, past the limit of {MAX_BYTES >> 30} GiB for one "
+                "unpacked array; split the file"
             )
         return entry.unpack
 

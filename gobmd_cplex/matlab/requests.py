@@ -7,7 +7,7 @@ import threading
 import traceback
 import warnings
 from collections.abc import Callable
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -28,7 +28,8 @@ from ..problem.constellations.modulation import alphabets_of, for_each_user, wit
 from ..problem.link import Link
 from ..problem.quantizer import Quantizer
 from ..problem.symbols import modulate, nearest_symbols
-from .messages import in_matlab_terms
+from ..text import message_of
+from .spelling import MatlabSpelling
 
 _FUNCTIONS: dict[str, Callable[..., Any]] = {"detect": detect_batch, "audit": audit, "llr": llr}
 _KEYWORDS = {
@@ -54,13 +55,9 @@ def answer(request: Path, reply: Path, cancelled: threading.Event) -> None:
             if isinstance(error, MemoryError):
                 error = GobmdError(out_of_memory(error))
             name = type(error).__name__
-            text = (
-                in_matlab_terms(str(error))
-                if isinstance(error, GobmdError)
-                else traceback.format_exc()
-            )
+            text = _spelt(error) if isinstance(error, GobmdError) else traceback.format_exc()
             contents = {"error_type": _encoded(name), "error_text": _encoded(text)}
-    categories = {in_matlab_terms(str(warning.message)): warning.category for warning in caught}
+    categories = {_spelt(warning.message): warning.category for warning in caught}
     for k, (text, category) in enumerate(categories.items(), start=1):
         name = "FitWarning" if category is FitWarning else "warning"
         contents |= {f"warning_type_{k}": _encoded(name), f"warning_text_{k}": _encoded(text)}
@@ -71,8 +68,13 @@ def answer(request: Path, reply: Path, cancelled: threading.Event) -> None:
         os._exit(1)
 
 
+def _spelt(error: Any) -> str:
+    return MatlabSpelling().of(message_of(error))
+
+
 def _run(request: Path) -> dict[str, Any]:
-    with open_arrays(request) as file:
+    with open_arrays(request) as opened:
+        file = replace(opened, is_users=False)
         name = _text(file, "function_name")
         if name in ("modulate", "nearest_symbols"):
             return {"result": {"x": _symbols(name, file)}}
@@ -185,8 +187,9 @@ def _symbols(name: str, file: ArrayFile) -> Array:
     width = alphabets.bits_per_symbol
     if bits.shape[1] != width:
         raise InputError(
-            f"bits must have one row for each symbol and {width} columns, but its size is "
-            f"{bits.shape}"
+            "bits must have one row for each symbol and {width} columns, but its size is {size}",
+            width=width,
+            size=bits.shape,
         )
     if not np.isin(bits, (0, 1, -1) if alphabets.is_list else (0, 1)).all():
         raise InputError("bits must be 0 or 1")

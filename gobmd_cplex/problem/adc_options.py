@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from .checks import numeric, whole_number
+from ..text import Text
+from .checks import flat, numeric, whole_number
 from .quantizer import ONE_BIT, Quantizer
 
 # The uniform step with the least squared error on a unit Gaussian, by the number of bits.
@@ -39,10 +40,7 @@ def adc_of_sweep(
 def _listed(name: str, given: Any) -> list[Any]:
     if not isinstance(given, list | tuple) and not np.ndim(given):
         return [given]
-    array = numeric(name, given)
-    if array.squeeze().ndim > 1:
-        raise InputError(f"{name} must be a number or a flat list, but its shape is {array.shape}")
-    return list(array.ravel().tolist())
+    return list(flat(name, numeric(name, given), "a number or a flat list").tolist())
 
 
 def _checked_bits(given: Any) -> float:
@@ -72,29 +70,30 @@ def quantizer_from(thresholds: Any, bits: Any, step: Any, outputs: Any, offset: 
         return _mixed_from(bits, step, outputs, offset)
     if thresholds is not None:
         if bits is not None or step is not None:
-            raise InputError("give either --thresholds or --adc-bits, not both")
+            raise InputError(Text("give either {--thresholds} or {--adc-bits}, not both"))
         return Quantizer(thresholds, **extras)
     if step is None and (bits is None or _is(bits, 1)):
         return Quantizer([0.0], **extras)
     if step is None and _is(bits, math.inf):
         if outputs is not None or offset is not None:
-            raise InputError("without quantization, there are no --outputs and no --offset")
+            raise InputError(
+                Text("without quantization, there are no {--outputs} and no {--offset}")
+            )
         return Quantizer.ideal()
     if step is None or bits is None:
-        raise InputError("--adc-bits and --adc-step go together")
+        raise InputError(Text("{--adc-bits} and {--adc-step} go together"))
     return Quantizer.uniform(bits, step, **extras)
 
 
 def _mixed_from(bits: Any, step: Any, outputs: Any, offset: Any) -> Quantizer:
     """Make an ADC for each antenna. Those of one bit and those of infinitely many need no step."""
     if outputs is not None:
-        raise InputError("--outputs describes one ADC, so it cannot go with a list of ADCs")
+        raise InputError(Text("{--outputs} describes one ADC, so it cannot go with a list of ADCs"))
     lists = [_listed(*pair) for pair in (("bits", bits), ("step", step), ("offset", offset))]
     antennas = max(map(len, lists))
     if any(len(one) not in (1, antennas) for one in lists):
-        raise InputError(
-            "--adc-bits, --adc-step and --offset must each have one entry, or one for each antenna"
-        )
+        options = "{--adc-bits}, {--adc-step} and {--offset}"
+        raise InputError(Text(f"{options} must each have one entry, or one for each antenna"))
 
     def adc_of(own_bits: Any, own_step: Any, own_offset: Any) -> Quantizer:
         if _is(own_bits, math.inf):

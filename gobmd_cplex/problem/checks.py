@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, warn
+from ..text import Place
 from .arrays import Array, Flags, Floats
 
 MAX_ROWS = 65_536
@@ -38,7 +39,7 @@ def numeric(name: str, given: object) -> Array:
         held = type(given).__name__ if array.ndim == 0 else f"entries of dtype {array.dtype}"
         raise InputError(f"{name} must hold numbers, not {held}")
     if array.size == 0:
-        raise InputError(f"{name} is empty: its shape is {array.shape}")
+        raise InputError("{name} is empty: its shape is {shape}", name=name, shape=array.shape)
     return array
 
 
@@ -68,7 +69,7 @@ def finite(name: str, given: object) -> Array:
     good = np.isfinite(array)
     if not good.all():
         fault = "NaN" if np.isnan(array[~good][0]) else "infinity"
-        raise InputError(f"{name} must be finite but holds {fault}: {first(name, array, ~good)}")
+        raise at_first(f"{name} must be finite but holds {fault}: ", name, array, ~good)
     return array
 
 
@@ -83,11 +84,11 @@ def pieces(array: Array) -> Iterable[Array]:
     return np.nditer(array, flags, op_dtypes=double, casting="unsafe", buffersize=_PIECE)  # type: ignore[return-value]
 
 
-def first(name: str, array: Array, where: Flags) -> str:
-    """Describe the first flagged entry with its index, as in `r[3, 1] is 0.25`."""
-    index = np.unravel_index(int(np.argmax(where)), where.shape)
-    subscript = f"[{', '.join(map(str, index))}]" if index else ""
-    return f"{name}{subscript} is {array[index]:.6g}"
+def at_first(cause: str, name: str, array: Array, where: Flags, cure: str = "") -> InputError:
+    """Make an error that shows the first flagged entry after its cause, as in `r[3, 1] is 0.25`."""
+    index = tuple(map(int, np.unravel_index(int(np.argmax(where)), where.shape)))
+    place, value = Place(name, index) if index else name, f"{array[index]:.6g}"
+    return InputError("{cause}{at} is {value}{cure}", cause=cause, at=place, value=value, cure=cure)
 
 
 def variances(given: object, name: str = "noise_var") -> Floats:
@@ -99,12 +100,10 @@ def variances(given: object, name: str = "noise_var") -> Floats:
     is_covariance = _looks_like_covariance(array)
     if wrong.any():
         hint = f". {NO_COVARIANCE}" if is_covariance else ""
-        raise InputError(f"{name} must be real and positive: {first(name, array, wrong)}{hint}")
+        raise at_first(f"{name} must be real and positive: ", name, array, wrong, hint)
     if is_covariance:
-        warn(
-            f"{name} of shape {array.shape} looks like a covariance matrix, and is taken as a "
-            f"table of variances. {NO_COVARIANCE}"
-        )
+        doubt = "looks like a covariance matrix, and is taken as a table of variances"
+        warn("{name} of shape {shape} " + f"{doubt}. {NO_COVARIANCE}", name=name, shape=array.shape)
     return array.real
 
 
@@ -128,8 +127,8 @@ def check_ratios(name: str, given: Array, is_padding: Flags) -> None:
         raise InputError(f"{name} must be real: it holds ln P(1)/P(0) of each bit")
     is_nan = np.isnan(given) & (~is_padding if given.shape[-2:] == is_padding.shape else True)
     if is_nan.any():
-        wrong = first(name, given, is_nan)
-        raise InputError(f"{name} must not hold NaN, but {wrong}. Use 0 where nothing is known")
+        cure = ". Use 0 where nothing is known"
+        raise at_first(f"{name} must not hold NaN, but ", name, given, is_nan, cure)
 
 
 def check_size(antennas: int, users: int, is_complex: bool) -> None:
@@ -162,7 +161,7 @@ def flag(name: str, given: object) -> bool:
     """Check a yes-or-no option. Python itself would take any list or text for yes."""
     value = _scalar(given)
     if not isinstance(value, int | numbers.Real) or value not in (0, 1):
-        raise InputError(f"{name} must be True or False, not {given!r}")
+        raise InputError("{name} must be {True or False}, not {it}", name=name, it=repr(given))
     return bool(value)
 
 
@@ -170,6 +169,14 @@ def _scalar(given: Any) -> Any:
     """Convert a NumPy number, or an array or tensor with one entry, to Python's own number."""
     is_one_entry = hasattr(given, "shape") and math.prod(given.shape) == 1
     return as_array(given).item() if is_one_entry else given
+
+
+def flat(name: str, array: Array, expected: str = "a flat list of numbers") -> Array:
+    """Return a flat, row or column vector as a flat one, and refuse any other array."""
+    if array.squeeze().ndim > 1:
+        cause = f"{name} must be {expected}"
+        raise InputError("{cause}, but its shape is {shape}", cause=cause, shape=array.shape)
+    return array.ravel()
 
 
 def suggestion(given: object, known: Iterable[str], cutoff: float = 0.6) -> str:

@@ -5,9 +5,19 @@ import math
 import numpy as np
 
 from ..errors import InputError, warn
+from ..text import Text
 from .arrays import Array, Floats
 from .batch import Batch, Shape
-from .checks import NO_COVARIANCE, check_size, finite, first, in_double, numeric, pieces, variances
+from .checks import (
+    NO_COVARIANCE,
+    at_first,
+    check_size,
+    finite,
+    in_double,
+    numeric,
+    pieces,
+    variances,
+)
 from .constellations.alphabet import Alphabet
 from .link import Link
 from .quantizer import Quantizer, check_antennas
@@ -46,10 +56,10 @@ def parse_batch(H: object, r: object, noise_var: object, link: Link) -> Batch:
     received = as_vectors(given, antennas, channel.ndim - 2)
     shape = None if received is None else common_shape(channel.shape[:-2], received.shape[:-1])
     if received is None or shape is None:
-        message = shapes_disagree(channel.shape, given.shape, *channel.shape[-2:])
-        if received is not None and (padded := _as_blocks(channel.shape, received.shape)):
-            message += f". For several vectors through each channel, give H the shape {padded}"
-        raise InputError(message)
+        cause = shapes_disagree(channel.shape, given.shape, *channel.shape[-2:])
+        padded = received is not None and _as_blocks(channel.shape, received.shape)
+        cure = f". For several vectors through each channel, give H the shape {padded}"
+        raise InputError(cause + cure if padded else cause)
     _warn_of_block_fading(channel.shape, received.shape)
     _warn_of_left_axes("r", received.shape, "H", channel.shape[:-2])
     noise = variances(noise_var)
@@ -97,14 +107,14 @@ def common_shape(*shapes: Shape) -> Shape | None:
 def shapes_disagree(channel: Shape, received: Shape, antennas: int, users: int) -> str:
     """Return the message for an H and an r that do not belong together."""
     message = (
-        f"the shapes disagree: H has shape {channel} and r has shape {received}, but H is "
-        "antennas by users and r has one entry for each antenna"
+        "the shapes disagree: H has shape {H} and r has shape {r}, but H is antennas by users and "
+        "r has one entry for each antenna"
     )
     if antennas in received:
-        return f"{message}; for a batch (detect_batch), the other axes must agree too"
-    if users in received:
-        return f"{message}; the transpose of H would fit"
-    return message
+        message += "; for {a batch (detect_batch)}, the other axes must agree too"
+    elif users in received:
+        message += "; {the transpose of H} would fit"
+    return Text(message, H=channel, r=received)
 
 
 def is_vector(shape: Shape, length: int) -> bool:
@@ -214,7 +224,9 @@ def _checked(H: Array, r: Array, noise: Floats, link: Link) -> Batch:
         )
     if not is_complex and r.dtype.kind == "c":
         if r.imag.any():
-            raise InputError("H is real but r is complex: for complex symbols make H complex too")
+            raise InputError(
+                Text("H is real but r is complex: for complex symbols {make H complex too}")
+            )
         r = r.real
     link.alphabets.check_users(H.shape[-1])
     check_range(H, noise, link.quantizer, link.alphabets.largest_scale)
@@ -241,9 +253,10 @@ def _warn_if_stacked(H: Array, qam: Alphabet) -> None:
             in_label_order = pam.points[np.argsort(pam.labels)] * qam.unit
             levels = ", ".join(f"{level:.17g}" for level in in_label_order)
             warn(
-                "H is real and has the form of a stacked complex channel. With unit_energy=True, "
+                "H is real and has the form of a stacked complex channel. With {unit_energy=True}, "
                 "each real symbol is taken to have unit energy. If the complex symbols have unit "
-                f"energy, leave that out and give your levels, such as modulation=[{levels}]"
+                "energy, leave that out and give your levels, such as {modulation=[}{levels}]",
+                levels=levels,
             )
             return
 
@@ -271,8 +284,6 @@ def check_range(H: Array, noise: Floats, quantizer: Quantizer, scale: float = 1)
     largest = np.maximum(scale * np.abs(finite("H", H)).max(axis=-1), reach)
     wrong = largest >= _MAX_AMPLITUDE * np.sqrt(noise)
     if wrong.any():
-        where = first("noise_var", np.broadcast_to(noise, wrong.shape), wrong)
-        raise InputError(
-            f"noise_var is too small for double precision: H or a threshold exceeds "
-            f"{_MAX_AMPLITUDE:g} σ where {where}"
-        )
+        cause = "noise_var is too small for double precision: H or a threshold exceeds "
+        each = np.broadcast_to(noise, wrong.shape)
+        raise at_first(f"{cause}{_MAX_AMPLITUDE:g} σ where ", "noise_var", each, wrong)

@@ -11,13 +11,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError, warn
+from ..text import Text
 from .arrays import Array, Floats, Integers
-from .checks import finite, in_double, numeric, real_number, whole_number
+from .checks import finite, flat, in_double, numeric, real_number, whole_number
 from .signs import from_parts, parts_of, signs_about
 
 MAX_BITS = 16
 # An outer threshold stands for infinity if it is this large, and dwarfs its neighbour by as much.
 _HUGE = 1e15
+_USE_OFFSET = "To give each antenna its own, use {offset=}"
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -67,7 +69,7 @@ class Quantizer:
             object.__setattr__(self, "outputs", _checked_outputs(outputs, len(edges)))
         if offset is not None:
             given = finite("offset", offset)
-            object.__setattr__(self, "offset", tuple(_flat("offset", given).tolist()))
+            object.__setattr__(self, "offset", tuple(flat("offset", given).tolist()))
             if given.size > 1 and given.shape[-1] == 1:
                 object.__setattr__(self, "_is_offset_a_column", True)
 
@@ -294,33 +296,27 @@ def quantizers_of(quantizer: Quantizer) -> tuple[Quantizer, ...] | None:
     return quantizer.quantizers if isinstance(quantizer, _Mixed) else None
 
 
-def _flat(name: str, array: Array) -> Array:
-    if array.squeeze().ndim > 1:
-        raise InputError(f"{name} must be a flat list of numbers, but its shape is {array.shape}")
-    return array.ravel()
-
-
 def _checked_thresholds(given: object) -> tuple[float, ...]:
-    array = _flat("thresholds", in_double(numeric("thresholds", given)))
+    array = flat("thresholds", in_double(numeric("thresholds", given)))
     if array.dtype.kind == "c":
-        raise InputError("thresholds must be real. To give each antenna its own, use offset=")
+        raise InputError(Text(f"thresholds must be real. {_USE_OFFSET}"))
     edges = array.tolist()
     if not all(low < high for low, high in itertools.pairwise(edges)) or np.isnan(array).any():
-        raise InputError(
-            f"thresholds must be strictly increasing, not {tuple(edges)}. To give each antenna "
-            "its own, use offset="
-        )
+        cause = f"thresholds must be strictly increasing, not {tuple(edges)}"
+        raise InputError(Text(f"{cause}. {_USE_OFFSET}"))
     if len(edges) > 1 and edges[0] <= -_HUGE * max(abs(edges[1]), 1) and edges[1] < math.inf:
         del edges[0]
     if len(edges) > 1 and edges[-1] >= _HUGE * max(abs(edges[-2]), 1) and edges[-2] > -math.inf:
         del edges[-1]
     if not np.isfinite(edges).all():
-        raise InputError("thresholds must include a finite one; Quantizer.ideal() has none at all")
+        raise InputError(
+            Text("thresholds must include a finite one; {Quantizer.ideal()} has none at all")
+        )
     return tuple(edges)
 
 
 def _checked_outputs(given: object, n_thresholds: int) -> tuple[float, ...]:
-    values = _flat("outputs", finite("outputs", given))
+    values = flat("outputs", finite("outputs", given))
     if values.dtype.kind == "c":
         raise InputError("outputs must be real: they are the values of one real or imaginary part")
     if len(values) != n_thresholds + 1:
@@ -368,7 +364,8 @@ def check_antennas(quantizer: Quantizer, antennas: int, is_complex: bool) -> Non
     if count not in (1, antennas):
         raise InputError(f"the offset has {count} entries, but there are {antennas} antennas")
     if is_complex and not has_two_parts and any(quantizer.offset):
-        raise InputError(
+        cause = Text(
             "the samples are complex, but the offset is real. Give offset * (1 + 1j) if it shifts "
-            "both parts, or offset + 0j if it shifts only the real part"
+            "both parts, or {offset + 0j} if it shifts only the real part"
         )
+        raise InputError(cause)

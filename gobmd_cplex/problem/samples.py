@@ -3,8 +3,9 @@
 import numpy as np
 
 from ..errors import InputError
+from ..text import Text
 from .arrays import Array, Floats
-from .checks import finite, first, in_double, pieces
+from .checks import at_first, finite, in_double, pieces
 from .quantizer import Quantizer, quantizers_of
 from .signs import check_signs, parts_of
 
@@ -25,13 +26,14 @@ def check_samples(quantizer: Quantizer, r: Array) -> None:
     elif any(
         not np.isfinite(piece).all() or _is_off(quantizer, piece).any() for piece in pieces(r)
     ):
-        wrong = first("r", r, _is_off(quantizer, finite("r", r)))
         expected = "its outputs" if quantizer.outputs else "the midpoints of its cells"
-        raise InputError(
-            f"r is not an output of the quantizer: {wrong}, and it expects {expected}. If your ADC "
-            "reports other values, such as centroids, codes or values after a gain, list the one "
-            "of each cell as outputs= (--outputs)"
+        cure = Text(
+            ", and it expects {expected}. If your ADC reports other values, such as centroids, "
+            "codes or values after a gain, list the one of each cell as {outputs= (--outputs)}",
+            expected=expected,
         )
+        is_off = _is_off(quantizer, finite("r", r))
+        raise at_first("r is not an output of the quantizer: ", "r", r, is_off, cure)
 
 
 def _check_each_kind(quantizer: Quantizer, r: Array) -> None:

@@ -6,12 +6,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
+from ..text import Text
 from .arrays import Array, Floats
-from .checks import finite, first, pieces
+from .checks import at_first, finite, pieces
 
-_NAME_THE_ADC = (
-    "If an ADC with more bits made r, give its thresholds and outputs as quantizer=. If r was not "
-    "quantized, use Quantizer.ideal() (--adc-bits inf), or quantize(y) for one bit"
+_NAME_THE_ADC = Text(
+    ". If an ADC with more bits made r, give its thresholds {and outputs as quantizer=}. If r was "
+    "not quantized, use {Quantizer.ideal() (--adc-bits inf)}, or {quantize(y)} for one bit"
 )
 _ONE = np.ones(1).tobytes()
 _SAME_MAGNITUDE = 1e-5  # relative; single precision passes
@@ -70,27 +71,30 @@ def check_signs(r: Array) -> None:
         if math.isnan(largest):
             break
     if not (largest * (1 - _SAME_MAGNITUDE) <= smallest and 0 < largest < np.inf):
-        raise InputError(_why_not_signs(finite("r", r)))
+        raise _not_signs(finite("r", r))
 
 
-def _why_not_signs(r: Array) -> str:
+def _not_signs(r: Array) -> InputError:
     parts = parts_of(r)
     if np.isin(parts, (0, 1)).all() and parts.any():
         signs = "2*r - 1 - 1j" if r.dtype.kind == "c" else "2*r - 1"
-        return (
+        return InputError(
             f"r holds 0 and 1, and either could mean +1: pass signs, such as {signs} if 1 means "
             "y >= 0, or logical values (true means y >= 0)"
         )
     if parts.shape[-1] == 2 and r.imag.any() and np.allclose(np.abs(r), 1, atol=1e-5):
-        return (
+        cause = Text(
             "r has modulus 1 but is not signs; it looks like y./abs(y), which is what sign() "
             "gives for complex y in MATLAB and NumPy. Take the signs of the two parts: "
-            "sign(real(y)) + 1j*sign(imag(y)), or quantize(y)"
+            "{sign(real(y)) + 1j*sign(imag(y)), or quantize(y)}"
         )
+        return InputError(cause)
     magnitudes = np.abs(parts)
     if not magnitudes.all():
-        zero = first("r", r, (magnitudes == 0).any(axis=-1))
-        return f"r must hold signs, but it has a zero part: {zero}. {_NAME_THE_ADC}"
+        has_zero = (magnitudes == 0).any(axis=-1)
+        return at_first(
+            "r must hold signs, but it has a zero part: ", "r", r, has_zero, _NAME_THE_ADC
+        )
     usual = np.median(magnitudes)
     odd = (np.abs(magnitudes - usual) > usual * _SAME_MAGNITUDE / 2).any(axis=-1)
-    return f"r holds amplitudes, not signs of one magnitude: {first('r', r, odd)}. {_NAME_THE_ADC}"
+    return at_first("r holds amplitudes, not signs of one magnitude: ", "r", r, odd, _NAME_THE_ADC)

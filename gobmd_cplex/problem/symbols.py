@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from ..errors import InputError
 from .arrays import Array
-from .checks import finite, first
+from .checks import at_first, finite
 from .constellations.alphabets import warn_of_ignored_order
 from .constellations.modulation import Modulation, alphabets_of, for_real_channel, real_alphabet
 
@@ -47,7 +47,7 @@ def modulate(bits: ArrayLike, modulation: Modulation = "qpsk", unit_energy: bool
     if alphabets.is_list:
         given = np.where(alphabets.table(users).is_padding, 0, given).reshape(given.shape)
     if (wrong := (given != 0) & (given != 1)).any():
-        raise InputError(f"bits must be 0 or 1, but {first('bits', given, wrong)}")
+        raise at_first("bits must be 0 or 1, but ", "bits", given, wrong)
     return np.asarray(alphabets.symbols(alphabets.numbers_with(given.real.astype(np.intp))))
 
 

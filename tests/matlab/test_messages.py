@@ -1,13 +1,17 @@
-"""Every rule that rewrites a message for MATLAB meets the real message that it is for."""
+"""Errors and warnings in MATLAB's terms."""
 
+import ast
+import pickle
 import re
 
 import numpy as np
 import pytest
 import scipy.io
+from support import ROOT
 
 import gobmd_cplex as gobmd
-from gobmd_cplex.matlab import messages, requests
+from gobmd_cplex.matlab import requests, spelling
+from gobmd_cplex.text import Text, message_of
 
 H = np.array([[1, 2j], [1j, 1], [2, -1]])
 R = np.array([1 + 1j, -1 + 1j, 1 - 1j])
@@ -69,21 +73,39 @@ def message_for(folder, variables, options):
     scipy.io.savemat(folder / "request1.mat", request, oned_as="column")
     with pytest.raises((gobmd.GobmdError, UserWarning)) as raised:  # warnings are errors here
         requests._run(folder / "request1.mat")
-    return str(raised.value)
+    return message_of(pickle.loads(pickle.dumps(raised.value)))  # as it comes from a worker
 
 
 @pytest.mark.parametrize(("variables", "options", "expected"), CASES)
 def test_the_wording(tmp_path, variables, options, expected):
-    text = messages.in_matlab_terms(message_for(tmp_path, variables, options))
+    text = spelling.MatlabSpelling().of(message_for(tmp_path, variables, options))
     assert expected in text
-    assert not re.search(r"--|\w=|Quantizer|Gobmd|quantize\(|\w\[\d|request1|True", text), text
+    assert not re.search(r"--|\w=|Quantizer|Gobmd|quantize\(|\w\[\d|request1|True|[{}]", text), text
 
 
-def test_every_rule_is_used(tmp_path):
-    texts = [message_for(tmp_path, variables, options) for variables, options, _ in CASES]
-    unused = []
-    for pattern, replacement in messages._RULES:
-        rewritten = [re.sub(pattern, replacement, text) for text in texts]
-        unused += [pattern] * (rewritten == texts)
-        texts = rewritten
-    assert unused == []
+def test_a_users_text_is_never_spelt_anew(tmp_path):
+    name = "{--outputs} (3, 2) r[0] is quantize(y) {cause}"
+    text = message_for(tmp_path, {}, {"method": name})
+    assert name in text
+    assert name in spelling.MatlabSpelling().of(text)
+    assert pickle.loads(pickle.dumps(Text("{it}", it=name))) == name
+
+
+def test_every_term_has_a_spelling_and_every_spelling_a_term():
+    """Braces hold a field, a flag, a keyword with its value, or a term of MATLAB's table."""
+    terms, fields = set(), set()
+    for path in (ROOT / "gobmd_cplex").rglob("*.py"):
+        source = path.read_text()
+        if "Text" not in source and not re.search("Error|warn", source):
+            continue
+        tree = ast.parse(source)
+        statements = {id(node.value) for node in ast.walk(tree) if isinstance(node, ast.Expr)}
+        for node in ast.walk(tree):
+            fields |= {node.arg} if isinstance(node, ast.keyword) else set()
+            if isinstance(node, ast.Constant) and isinstance(node.value, str):
+                fields.add(node.value)
+                if id(node) not in statements and "\\" not in node.value:
+                    terms |= set(re.findall(r"\{([^{}]*[a-zA-Z][^{}]*)\}", node.value))
+    options = {term for term in terms if re.fullmatch(r'--[a-z-]+|\w+=(True|False|"\w+")?', term)}
+    named = {term for term in terms if term.isidentifier() and term in fields}
+    assert terms - options - named <= spelling.TERMS.keys() <= terms

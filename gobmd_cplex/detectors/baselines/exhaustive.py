@@ -55,10 +55,11 @@ def _refuse_too_large(problems: Problems, limits: Limits) -> None:
     is_in_box &= (lower[partners] <= others) & (others <= upper[partners])
     vectors = math.prod(is_in_box.sum(axis=0)[table.is_first].tolist())
     if limits.seconds == math.inf and min(vectors, limits.nodes) * cost > _MAX_TERMS:
+        sizes = f"N={problems.n_rows}, K={problems.n_symbols}"
         raise InputError(
-            f"exhaustive search over 2^{math.log2(vectors):.0f} vectors (N={problems.n_rows}, "
-            f'K={problems.n_symbols}) could take hours or far longer. Use method="gobmd" or '
-            '"native", which are exact too, or set a time_limit'
+            'exhaustive search over {size} could take hours or far longer. Use {method="gobmd"} or '
+            '"native", which are exact too, or set a time_limit',
+            size=f"2^{math.log2(vectors):.0f} vectors ({sizes})",
         )
 
 

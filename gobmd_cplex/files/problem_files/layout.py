@@ -9,6 +9,7 @@ from ...errors import InputError
 from ...problem.arrays import Array
 from ...problem.batch import Shape
 from ...problem.parsing import common_shape, fits_first_axes, is_vector, shapes_disagree
+from ...text import Text
 
 
 @dataclass(frozen=True)
@@ -105,17 +106,18 @@ def other_block_reading(layout: Layout, channel: Shape) -> str | None:
     if blocks is None or plain.batch_shape != blocks.batch_shape:
         return None
     if layout.batches_last:
-        return (
-            f"H {channel} and r {received} fit in two ways; taking the pages of H to run along "
-            "the second axis of r. For block fading, where r is antennas by symbols by blocks, "
-            f"give H the shape {blocks.channel_shape}, as with permute(H, [1 2 4 3]). To confirm "
-            "this reading, repeat H along the last axis of r with repmat"
+        reading = (
+            "taking the pages of H to run along the second axis of r. For block fading, where r is "
+            "antennas by symbols by blocks, give H the shape {blocks}, as with permute(H, "
+            "[1 2 4 3]). To confirm this reading, repeat H along the last axis of r with repmat"
         )
-    return (
-        f"H {channel} and r {received} fit in two ways; lining H up with the last batch axes of r. "
-        f"For several vectors through each channel, save H in the shape {blocks.channel_shape}; to "
-        f"confirm this reading, in the shape {(1, *channel)}"
-    )
+    else:
+        reading = (
+            "lining H up with the last batch axes of r. For several vectors through each channel, "
+            "save H in the shape {blocks}; to confirm this reading, in the shape {taken}"
+        )
+    shapes = {"H": channel, "r": received, "blocks": blocks.channel_shape, "taken": (1, *channel)}
+    return Text("H {H} and r {r} fit in two ways; " + reading, **shapes)
 
 
 def other_answer_reading(layout: Layout, name: str, answers: Shape) -> str | None:
@@ -126,17 +128,16 @@ def other_answer_reading(layout: Layout, name: str, answers: Shape) -> str | Non
     )
     if not fits_first_axes(shorter, longer):
         return None
-    return (
-        f"{name} {answers} and r {layout.received_shape} fit in two ways; lining up their "
-        f"{'first' if layout.batches_last else 'last'} batch axes. To state it, give both the same "
-        "number of axes"
-    )
+    side = "first" if layout.batches_last else "last"
+    reading = f"lining up their {side} batch axes. To state it, give both the same number of axes"
+    shapes = {"x": answers, "r": layout.received_shape}
+    return Text("{name} {x} and r {r} fit in two ways; " + reading, name=name, **shapes)
 
 
 def fitting_layouts(channel: Shape, received: Shape, batches_last: bool) -> list[Layout]:
     """Return the layouts under which H and r agree: the usual one first, and block fading last."""
     if len(channel) < 2:
-        raise InputError(f"H must be antennas by users, but its shape is {channel}")
+        raise InputError("H must be antennas by users, but its shape is {H}", H=channel)
     both = [Layout(last, channel, received) for last in (batches_last, not batches_last)]
     fitting = [layout for layout in both if layout.batch_shape is not None]
     if both[0] not in fitting:

@@ -15,6 +15,7 @@ from ...problem.link import Link
 from ...problem.parsing import parse_batch
 from ...problem.quantizer import Quantizer, quantizers_of
 from ...problem.samples import check_samples
+from ...text import message_of
 from ..reading import ArrayFile
 from . import roles
 from .layout import Layout, fitting_layouts, other_answer_reading, other_block_reading
@@ -98,9 +99,7 @@ def problems_in(
         "the prior": options.prior,
     }
     used = ", ".join(f"{name} as {role}" for role, name in names.items() if name)
-    if (
-        noise.ndim and noise.shape[-1] > 1
-    ):  # a list that was meant for something else may fit by chance
+    if noise.ndim and noise.shape[-1] > 1:  # a list for something else may fit by chance
         used += f"; {noise_name} has a value for each antenna"
     prior = None if options.prior is None else _prior_in(file, options.prior, layout, batch)
     return ProblemFile(batch, x, layout, f"using {used}", prior)
@@ -120,9 +119,8 @@ def _prior_in(file: ArrayFile, name: str, layout: Layout, batch: Batch) -> Array
     if _without_last_ones(prior.shape) == _without_last_ones(one):
         return prior.reshape(one)
     if _without_last_ones(prior.shape) != _without_last_ones(shape):
-        raise InputError(
-            f"the prior has shape {prior.shape}, but it must have the shape of the ratios, {shape}"
-        )
+        cause = "the prior has shape {given}, but it must have the shape of the ratios, {shape}"
+        raise InputError(cause, given=prior.shape, shape=shape)
     prior = prior.reshape(shape)
     return np.moveaxis(prior, (0, 1), (-2, -1)) if layout.batches_last else prior
 
@@ -142,8 +140,9 @@ def _check_samples_in(file: ArrayFile, r_name: str, r: Array, quantizer: Quantiz
                 with contextlib.suppress(InputError):
                     check_samples(quantizer, file.read(name))
                     error = InputError(
-                        f"{r_name} does not hold outputs of the ADC, but {name} does. If those are "
-                        f"the samples, choose them with --r-name {name}. Otherwise: {error}"
+                        "{r} does not hold outputs of the ADC, but {name} does. If those are the "
+                        "samples, choose them with --r-name {name}. Otherwise: {cause}",
+                        **{"r": r_name, "name": name, "cause": message_of(error)},
                     )
                     break
         raise error from None
@@ -194,8 +193,8 @@ def _choose_layout(
     except InputError as error:
         if file.entries[h_name].is_complex or channel[-1:] != (2,) or received[-1:] != (2,):
             raise
-        hint = "if the last axis holds real and imaginary parts, give --complex-axis -1"
-        raise InputError(f"{error}; {hint}") from None
+        hint = "{; if the last axis holds real and imaginary parts, give --complex-axis -1}"
+        raise InputError("{cause}" + hint, cause=message_of(error)) from None
     fitting = []
     for layout in layouts:
         shape = layout.batch_shape
@@ -208,16 +207,19 @@ def _choose_layout(
             fitting.append((layout, shape))
     if not fitting:
         raise InputError(
-            f"the shapes disagree: {x_name} has shape {file.entries[str(x_name)].shape}, H has "
-            f"{channel} and r has {received}; each answer has one entry for each user"
+            "the shapes disagree: {name} has shape {x}, H has {H} and r has {r}; each answer has "
+            "one entry for each user",
+            **{"name": x_name, "x": file.entries[str(x_name)].shape, "H": channel, "r": received},
         )
     as_stated = [one for one in fitting if stated and one[0].batches_last == (stated == "last")]
     layout, shape = (as_stated or fitting)[0]
     check_size(layout.antennas, layout.users, is_complex=False)
     if math.prod(shape) > MAX_PROBLEMS:
-        raise InputError(f"a batch of shape {shape} is past the limit of {MAX_PROBLEMS} problems")
+        cause = "a batch of shape {shape} is past the limit of {most} problems"
+        raise InputError(cause, shape=shape, most=MAX_PROBLEMS)
     if stated and shape and layout.batches_last != (stated == "last"):
-        raise InputError(f"H {channel} and r {received} do not fit with the batch axes {stated}")
+        cause = "H {H} and r {r} do not fit with the batch axes {stated}"
+        raise InputError(cause, H=channel, r=received, stated=stated)
     if len(fitting) > 1 and not stated:
         taken = "last, as MATLAB does" if layout.batches_last else "first, as NumPy does"
         third = ", or --batch-axes reversed if MATLAB or Julia wrote the file"

@@ -64,8 +64,9 @@ def noise_first(noise: Array, layout: Layout, shape: Shape, is_matlab: bool) -> 
     per_problem = noise.shape == shape or (is_flat and is_vector(shape, noise.size))
     if is_flat and per_problem and noise.size == antennas:
         raise InputError(
-            f"the noise variance of shape {noise.shape} is ambiguous: it could be one for each "
-            "problem or for each antenna. Save it in the full shape of r"
+            "the noise variance of shape {shape} is ambiguous: it could be one for each problem or "
+            "for each antenna. {Save} it in the full shape of r",
+            shape=noise.shape,
         )
     if per_problem:
         return noise.reshape(*shape, 1)
@@ -79,15 +80,15 @@ def noise_first(noise: Array, layout: Layout, shape: Shape, is_matlab: bool) -> 
         if own is not None and layout.joined(shape, own) == shape:
             taken = layout.vectors_first(noise, length, axes)
             if len(along) > (0 if noise.size == antennas else 1):
-                way = "for each antenna" if length > 1 else f"along the batch as {taken.shape[:-1]}"
-                warn(
-                    f"the noise variance of shape {noise.shape} fits several axes, and is taken "
-                    f"{way}. To state it, save it with as many axes as r has"
-                )
+                way = "for each antenna" if length > 1 else "along the batch as {batch}"
+                doubt = "the noise variance of shape {shape} fits several axes, and is taken " + way
+                cure = ". To state it, {save} it with as many axes as r has"
+                warn(doubt + cure, shape=noise.shape, batch=taken.shape[:-1])
             return taken
     if len(along) == 1:  # as for a sweep, with one variance for each SNR
         return noise.reshape([noise.size if k in along else 1 for k in range(axes + 1)])
     raise InputError(
-        f"the noise variance has shape {noise.shape}, which fits neither the batch {shape} nor "
-        f"the {antennas} antennas in one way. Save it with as many axes as r has"
+        "the noise variance has shape {shape}, which fits neither the batch {batch} nor the "
+        "{antennas} antennas in one way. {Save} it with as many axes as r has",
+        **{"shape": noise.shape, "batch": shape, "antennas": antennas},
     )

@@ -9,8 +9,9 @@ from functools import cached_property
 import numpy as np
 
 from ...errors import InputError, warn
+from ...text import Text
 from ..arrays import Array, Floats, Integers
-from ..checks import first
+from ..checks import at_first
 from .alphabet import Alphabet
 from .named import named_alphabet
 from .square import ON_GRID, as_integers
@@ -180,17 +181,15 @@ class Alphabets:
         distance = np.abs(x - self.symbols(numbers))
         allowed = [ON_GRID * one.least_distance * math.sqrt(one.parts) / 2 for one in self.each]
         if (distance > allowed).any():
-            raise InputError(self._why_off(name, x, np.where(distance > allowed, distance, 0.0)))
+            raise self._off_the_points(name, x, np.where(distance > allowed, distance, 0.0))
         return self.levels(numbers)
 
-    def _why_off(self, name: str, x: Array, distance: Floats) -> str:
+    def _off_the_points(self, name: str, x: Array, distance: Floats) -> InputError:
         is_worst = distance == distance.max()
         user = np.argwhere(is_worst)[0, -1] if self.is_list else 0
         one, own = self.each[user], x[..., user] if self.is_list else x
-        slicer = "nearest_symbols, with the same modulation and unit_energy"
-        hint = (
-            f"If these are estimates on the scale of the constellation, pass them through {slicer}"
-        )
+        slicing = "pass them through {nearest_symbols}, with the same modulation and unit_energy"
+        hint = f"If these are estimates on the scale of the constellation, {slicing}"
         other = one
         if one.is_named:
             other = named_alphabet(one.name, not one.unit_energy, one.parts == 1)
@@ -198,20 +197,19 @@ class Alphabets:
             own, other.points[other.nearest(own)], 0, 2 * ON_GRID * other.unit
         ):
             # The slicer would move QAM symbols of another scale onto other points.
-            rescale = f"pass them through {slicer}"
+            rescale = slicing
             if len(one.levels[0]) > 2:
                 rescale = f"multiply them by {one.unit / other.unit:.10g}"
             hint = (
-                f"They fit with unit_energy={other.unit_energy}. State that if the symbols were "
-                f"sent so, and otherwise {rescale}"
+                f"They fit with {{unit_energy={other.unit_energy}}}. State that if the symbols "
+                f"were sent so, and otherwise {rescale}"
             )
         elif one.points.dtype.kind != "c" and own.imag.any():
-            hint = f"The symbols are real, as for a real H or BPSK, but {name} is complex. {hint}"
+            hint = "The symbols are real, as for a real H or BPSK, but {name} is complex. " + hint
         which = one.name if one.is_named else "given"
-        return (
-            f"{name} is off the {which} constellation by up to {distance.max():.2g}, where its "
-            f"points are {one.least_distance:.4g} apart. {hint}: {first(name, x, is_worst)}"
-        )
+        cause = f"is off the {which} constellation by up to {distance.max():.2g}, where its points"
+        cause += f" are {one.least_distance:.4g} apart. {hint}: "
+        return at_first(Text("{name} " + cause, name=name), name, x, is_worst)
 
     def _map(self, function: Callable[..., Array], *arrays: Array) -> Array:
         """Apply a function of an alphabet and of its users' entries in these arrays."""
@@ -231,13 +229,16 @@ class Alphabets:
         return groups, np.argsort(np.concatenate([own for _, own in groups]))
 
 
+_ORDER_IS_IGNORED = Text(
+    "the order of the points given as modulation is ignored: they are square QAM or PAM, so their "
+    "bits are in the Gray mapping of 3GPP TS 38.211. If point k carries the bits of k, as in "
+    "Sionna and CommPy, give {Constellation(points) (--labels index)}. To confirm the Gray "
+    'mapping, give {Constellation(points, "gray") (--labels gray)}'
+)
+
+
 def warn_of_ignored_order() -> None:
-    warn(
-        "the order of the points given as modulation is ignored: they are square QAM or PAM, "
-        "so their bits are in the Gray mapping of 3GPP TS 38.211. If point k carries the bits "
-        "of k, as in Sionna and CommPy, give Constellation(points) (--labels index). To "
-        'confirm the Gray mapping, give Constellation(points, "gray") (--labels gray)'
-    )
+    warn(_ORDER_IS_IGNORED)
 
 
 _table = functools.lru_cache(maxsize=32)(SymbolTable)

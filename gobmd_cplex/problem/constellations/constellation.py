@@ -75,8 +75,9 @@ def _checked_points(given: object) -> Array:
     table = finite("points", given)
     if table.squeeze().ndim > 1:
         raise InputError(
-            f"the points must be a flat list, but their shape is {table.shape}. Write each point "
-            "as one real or complex number"
+            "the points must be a flat list, but their shape is {shape}. Write each point as one "
+            "real or complex number",
+            shape=table.shape,
         )
     points: Array = (table if table.imag.any() else table.real).ravel() + 0.0
     if not 2 <= len(points) <= MAX_POINTS:
@@ -121,10 +122,8 @@ def _checked_labels(given: object, points: Array) -> Integers | None:
     if width > 1 and table.shape == (count, width) and np.isin(table, (0, 1)).all():
         table = table @ 2.0 ** np.arange(width)[::-1]
     if table.squeeze().shape != (count,):
-        raise InputError(
-            f"the labels have shape {table.shape}, but {count} points need {count} integers, or "
-            f"{count} rows of {width} bits"
-        )
+        needed = f"{count} points need {count} integers, or {count} rows of {width} bits"
+        raise InputError("the labels have shape {shape}, but " + needed, shape=table.shape)
     labels = table.ravel()
     if not (fits := np.isin(labels, np.arange(count))).all():
         raise InputError(

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...errors import InputError
+from ...text import Text
 from ..checks import finite, flag
 from .alphabet import Alphabet, alphabet_of
 from .alphabets import Alphabets
@@ -27,7 +28,7 @@ _MOST_BITS = 12  # for a symbol, in a list that may hold those
 _ROUNDING = 1e-6  # the imaginary share of real points that were computed in complex arithmetic
 _LARGEST_GRAY_SIDE = 16  # bare points of a square up to this side have always had the Gray labels
 
-_LABELS_NEED_POINTS = "--labels goes with one list of points as the modulation"
+_LABELS_NEED_POINTS = Text("{--labels} goes with one list of points as the modulation")
 
 _alphabets = functools.lru_cache(maxsize=64)(Alphabets)
 
@@ -107,20 +108,19 @@ def _other_readings(given: Any) -> tuple[tuple[int, str], ...]:
         return ()
     points = finite("modulation", given).squeeze()
     if points.ndim > 1:
-        warning = (
-            f"modulation has the shape {points.shape}, and is taken as one constellation of "
-            f"{points.size} points for every user. If each row or column belongs to one user, give "
-            "a Constellation for each user. To confirm the one constellation, give a flat list"
+        warning = Text(
+            "modulation has the shape {shape}, and is taken as one constellation for every user. "
+            "If each row or column belongs to one user, give {a Constellation for each user}. To "
+            "confirm the one constellation, give a flat list",
+            shape=points.shape,
         )
         return tuple((users, warning) for users in set(points.shape))
     if not _may_be_sizes(points.tolist()):
         return ()
-    warning = (
-        f"modulation=[{_listed(points.tolist())}] is taken as {len(points)} points that every user "
-        "sends, but it could be the bits or the number of points of each user. Give a name for "
-        "each user, or Constellation(points)"
+    doubt = (
+        "is taken as points for every user, but it could be each user's bits or number of points"
     )
-    return ((len(points), warning),)
+    return ((len(points), _points_or_sizes(points.tolist(), doubt)),)
 
 
 def _may_be_sizes(numbers: Sequence[complex]) -> bool:
@@ -129,8 +129,10 @@ def _may_be_sizes(numbers: Sequence[complex]) -> bool:
     return set(numbers) <= bits or set(numbers) <= {2**count for count in bits}
 
 
-def _listed(points: Sequence[complex]) -> str:
-    return ", ".join(f"{point.real:g}" for point in points)
+def _points_or_sizes(numbers: Sequence[complex], doubt: str) -> Text:
+    cure = "Give a name for each user, {or Constellation(points)}"
+    listed = ", ".join(f"{number.real:g}" for number in numbers)
+    return Text("{modulation=[}" + f"{listed}] {doubt}. {cure}")
 
 
 def _is_bare(given: Any) -> bool:
@@ -162,8 +164,9 @@ def _alphabet(given: Any, is_unit: bool) -> Alphabet:
         return named_alphabet(_name_of(given), is_unit)
     if is_unit and abs(alphabet.energy - 1) > 2 * ON_GRID:
         raise InputError(
-            f"the points given as modulation have the mean energy {alphabet.energy:.4g}, "
-            "which contradicts unit_energy=True. Give the points as they are sent, without it"
+            "the points given as modulation have the mean energy {energy}, which contradicts "
+            "{unit_energy=True}. Give the points as they are sent, without it",
+            energy=f"{alphabet.energy:.4g}",
         )
     return alphabet
 
@@ -198,14 +201,13 @@ def _from_points(points: tuple[complex, ...], shape: tuple[int, ...], is_set: bo
     """Read bare points. A square has the Gray labels, and any other set those of its order."""
     is_repeated = len(set(points)) < len(points)
     if set(points) <= {8, *_BY_SIZE} or (is_repeated and _may_be_sizes(points)):
-        raise InputError(
-            f"modulation=[{_listed(points)}] could be points, or a number of points "
-            "for each user. Give a name for each user, or Constellation(points)"
-        )
+        doubt = "could be points, or a number of points for each user"
+        raise InputError(_points_or_sizes(points, doubt))
     if len(shape) > 1 and fit_square(np.array(points)) is None:
         raise InputError(
-            f"modulation has the shape {shape}. Give a flat list of real or complex points, or a "
-            "Constellation for each user"
+            "modulation has the shape {shape}. Give a flat list of real or complex points, or "
+            "{a Constellation for each user}",
+            shape=shape,
         )
     alphabet = alphabet_of(Constellation(np.array(points)))
     if alphabet.square is None or alphabet.square.side > _LARGEST_GRAY_SIDE:

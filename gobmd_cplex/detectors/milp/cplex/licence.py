@@ -56,8 +56,9 @@ def _commands(version: str, folder: str) -> str:
 
 
 def too_large(variables: int, rows: int) -> LicenseError:
-    return LicenseError(
+    cause = (
         f"the model has {variables} variables and {rows} rows, and the CPLEX Community Edition "
-        f'allows {COMMUNITY_LIMIT} of each. {licence_advice()}. Or use method="native", which is '
-        "exact and has no such limit"
+        f"allows {COMMUNITY_LIMIT} of each. {licence_advice()}"
     )
+    cure = '{cause}. Or use {method="native"}, which is exact and has no such limit'
+    return LicenseError(cure, cause=cause)

@@ -32,11 +32,12 @@ def load_cplex() -> Any:
             cplex.Cplex().end()
     except Exception as error:  # a broken binary fails in many ways
         raise CplexMissingError(
-            f"this method needs IBM CPLEX, which did not load ({type(error).__name__}: {error}). "
-            'Use method="native", which is exact too and does not need it. Or install it with '
-            '"pip install cplex docplex". If pip finds no cplex, IBM has no build for this Python '
-            f"({platform.python_version()} on {sysconfig.get_platform()}): use CPython 3.10 to "
-            "3.14 on macOS, on x64 Windows, or on Linux with glibc"
+            'this method needs IBM CPLEX, which did not load ({cause}). Use {method="native"}, '
+            'which is exact too and does not need it. Or install it with "pip install cplex '
+            'docplex". If pip finds no cplex, IBM has no build for this Python ({python}): use '
+            "CPython 3.10 to 3.14 on macOS, on x64 Windows, or on Linux with glibc",
+            cause=f"{type(error).__name__}: {error}",
+            python=f"{platform.python_version()} on {sysconfig.get_platform()}",
         ) from error
     return cplex
 
