@@ -22,17 +22,19 @@ import pytest
 
 import gobmd_cplex as gobmd
 from gobmd_cplex.cli.main import main
+from gobmd_cplex.detectors.declared import DECLARED, ONLY_SIGNS, names_of
+from gobmd_cplex.detectors.native.detector import NativeDetector
 from gobmd_cplex.kernels.real_form import real_form
 from gobmd_cplex.problem.link import Link
 from gobmd_cplex.problem.parsing import parse_problem
 
 ROOT = Path(__file__).parent.parent
 SHARED = ROOT.parent / "shared"
-CPLEX_METHODS = ("gobmd", "gobmd-paper", "incremental")
-EXACT_METHODS = (*CPLEX_METHODS, "exhaustive", "native")
+EXACT_METHODS, HEURISTICS = tuple(names_of(is_exact=True)), tuple(names_of(is_exact=False))
+CPLEX_METHODS = tuple(name for name in EXACT_METHODS if DECLARED[name].source.startswith("milp"))
 FORCED = ("native, enumerating", "native, giving up")
-FOR_ANY_LINK, FOR_SIGNS = ("zf", "bmmse", "ep"), ("nml", "two-stage-nml", "hotml")
-HEURISTICS = FOR_ANY_LINK + FOR_SIGNS
+FOR_SIGNS = tuple(name for name in HEURISTICS if DECLARED[name].takes == ONLY_SIGNS)
+FOR_ANY_LINK = tuple(name for name in HEURISTICS if name not in FOR_SIGNS)
 TOLERANCE = 1e-6
 
 needs_octave = pytest.mark.skipif(not shutil.which("octave"), reason="Octave is not installed")
@@ -79,6 +81,7 @@ def forcing(method):
         return
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("gobmd_cplex.detectors.native.detector.FIRST_SLICE", 0)
+        patch.setattr(NativeDetector, "solve", NativeDetector._branch_and_bound)
         patch.setattr("gobmd_cplex.detectors.native.resumed.TANGENTS_ALONE", 0)
         for name in ("ONE_BIT_LOSS", "MULTI_BIT_LOSS"):
             patch.setattr(f"gobmd_cplex.detectors.native.long_search.{name}", math.inf)

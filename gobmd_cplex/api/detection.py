@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..detectors.declared import names_of
 from ..detectors.protocol import STATUSES, Limits
 from ..detectors.table import Method, detector_for
 from ..errors import InputError
@@ -45,9 +46,8 @@ def detect(
     noise_var : float or array_like
         E|v|² of one antenna's noise, or one value for each antenna.
     method : str, Gobmd or Native
-        Exact: ``"gobmd"``, ``"gobmd-paper"``, ``"incremental"``, ``"exhaustive"``, ``"native"``.
-        Approximate: ``"ep"``, ``"zf"``, ``"bmmse"``, ``"nml"``, ``"two-stage-nml"``,
-        ``"hotml"``.
+        Exact: {}.
+        Approximate: {}.
     unit_energy : bool
         Symbols have unit mean energy, instead of parts ±1, ±3, ….
     time_limit, node_limit : optional
@@ -109,6 +109,10 @@ def detect(
         certificates[0],
     )
     return with_doubtful_bits(found, problems.link.alphabets.ignores_order)
+
+
+_NAMES = (", ".join(f'``"{name}"``' for name in names_of(is_exact)) for is_exact in (True, False))
+detect.__doc__ = (detect.__doc__ or "").format(*_NAMES)
 
 
 @public_function

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..detectors.protocol import Detector, Limits
-from ..detectors.table import DETECTORS
+from ..detectors.table import detector_for
 from ..errors import FitWarning, warn
 from ..problem.arrays import Array, Flags
 from ..problem.real import NO_COSTS, Problems
@@ -24,10 +24,8 @@ def misfits(detector: Detector, problems: Problems, outcomes: Array, limits: Lim
     if detector.constraints is not None or problems.has_costs:
         for k in np.flatnonzero(flags).tolist():
             left = replace(limits.after(outcomes["seconds"][k]), nodes=_SECOND_LOOK_NODES)
-            free = solve_and_check(
-                DETECTORS["native"], problems[k].with_costs(NO_COSTS).stacked(), left
-            )
-            flags[k] = free.outcomes["is_misfit"][0]
+            free = problems[k].with_costs(NO_COSTS).stacked()
+            flags[k] = solve_and_check(detector_for("native"), free, left).outcomes["is_misfit"][0]
     return flags
 
 

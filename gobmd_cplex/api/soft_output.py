@@ -7,11 +7,11 @@ from numpy.typing import ArrayLike
 
 from ..detectors.native.options import Native
 from ..detectors.protocol import Detector, Limits
-from ..detectors.table import DETECTORS, Method, check_repeatable, exact_detector_for
+from ..detectors.table import Method, check_repeatable, detector_for, exact_detector_for
 from ..errors import InputError
 from ..problem.arrays import Floats, public_function
 from ..problem.batch import Batch
-from ..problem.checks import flag, numeric, real_number
+from ..problem.checks import flag, is_infinite, numeric, real_number
 from ..problem.constellations.alphabets import warn_of_ignored_order
 from ..problem.constellations.modulation import Modulation
 from ..problem.link import Link
@@ -97,7 +97,7 @@ def llr(
     method = "native" if isinstance(method, Native) else method  # no use for certificates here
     detector = exact_detector_for(method, "llr")
     check_repeatable(detector)
-    largest = math.inf if clip is None or clip == math.inf else real_number("clip", clip)
+    largest = math.inf if clip is None or is_infinite(clip) else real_number("clip", clip)
     if largest <= 0:
         raise InputError(f"clip must be positive, not {clip!r}")
     channel, received = numeric("H", H), numeric("r", r)
@@ -112,7 +112,7 @@ def llr(
     is_sum = demapping.lower() == "app"
     if is_sum:
         _check_sum(detector, batch)
-        detector = DETECTORS["native"]  # its best vector serves only to test the model's fit
+        detector = detector_for("native")  # its best vector serves only to test the model's fit
     priors = [] if prior is None else [parse_prior(prior, batch)]
     limits = Limits.parse(time_limit, None)
     work = functools.partial(

@@ -16,7 +16,6 @@ from ..problem.constellations.modulation import Modulation
 from ..problem.link import Link
 from ..problem.parsing import parse_answers, parse_problem
 from ..problem.quantizer import Quantizer
-from ..problem.samples import cells_of, offset_of_rows
 from .format import Certificate
 
 _LOG_TOLERANCE = np.log1p(1e-6)
@@ -215,7 +214,7 @@ def _tangents(problem: Batch, each: list[Alphabet], y: Floats) -> tuple[Array, A
         H = np.vstack([H, np.hstack([-H[:, len(each) :], H[:, : len(each)]])])
         sigma = np.tile(sigma, 2) / np.sqrt(2)
     A = H / sigma[:, np.newaxis]
-    z = y @ A.T - offset_of_rows(link.quantizer, len(r), link.is_complex) / sigma
+    z = y @ A.T - link.adcs.offset_of_rows(len(r), link.is_complex) / sigma
     log_g, log_slope = _log_terms(z - low / sigma, high / sigma - z, (high - low) / sigma)
     if (is_exact := low == high).any():
         samples = (low / sigma)[is_exact]
@@ -234,11 +233,10 @@ def _cells(link: Link, r: Array) -> tuple[Floats, Floats]:
     """Return the edges of each real row's cell. Without an ADC, both are the sample itself."""
     samples = np.array([r.real, r.imag][: link.parts])
     low, high = samples.copy(), samples.copy()
-    for adc, antennas in link.quantizer._groups:
+    for adc, antennas in link.adcs.groups:
         if adc.thresholds:
-            edges = np.array([-np.inf, *adc.thresholds, np.inf])
-            cells = cells_of(adc, samples[:, antennas])
-            low[:, antennas], high[:, antennas] = edges[cells], edges[cells + 1]
+            cells = adc.cells_of(samples[:, antennas])
+            low[:, antennas], high[:, antennas] = adc.edges[cells], adc.edges[cells + 1]
     return low.ravel(), high.ravel()
 
 

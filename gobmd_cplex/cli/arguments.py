@@ -8,11 +8,12 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from .. import __version__
+from ..detectors.declared import DECLARED, names_of
 from .streams import note
 
-_METHODS = (
-    "exact: gobmd or ML (the default, on CPLEX), gobmd-paper, incremental, exhaustive, native; "
-    "approximate: ep, zf, bmmse, nml, two-stage-nml, hotml"
+_METHODS = "; ".join(
+    f"{kind}: {', '.join(name + DECLARED[name].help for name in names_of(kind == 'exact'))}"
+    for kind in ("exact", "approximate")
 )
 _NUMBER_LISTS = {"--snr", "--thresholds", "--modulation", "--outputs", "--offset"}
 _NUMBER_LISTS |= {"--labels", "--adc-bits", "--adc-step"}

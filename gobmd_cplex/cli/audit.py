@@ -18,17 +18,10 @@ def run(options: Namespace) -> bool:
 
     from .. import audit  # Numba loads only once the file is known to be good
 
-    scored = audit(
-        problems.batch.H,
-        problems.batch.r,
-        np.asarray(problems.answers),
-        noise_var=problems.batch.noise_var,
-        method=options.method or "gobmd",
-        time_limit=options.time_limit,
-        node_limit=options.node_limit,
-        workers=options.workers,
-        **problems.keywords,
-    )
+    batch, answers = problems.batch, np.asarray(problems.answers)
+    keywords = {name: getattr(options, name) for name in ("time_limit", "node_limit", "workers")}
+    keywords |= {"noise_var": batch.noise_var, "method": options.method or "gobmd"}
+    scored = audit(batch.H, batch.r, answers, **keywords, **batch.link.keywords)
     arrays = {field.name: np.asarray(getattr(scored, field.name)) for field in fields(scored)}
     results = Results(problems.batch.shape, arrays)
     if options.out:

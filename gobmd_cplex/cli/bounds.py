@@ -7,14 +7,14 @@ from ..errors import InputError
 from ..files.tables import aligned_by_snr
 from ..theory.bounds import antennas_needed, error_bounds
 from .output import TABLE_SUFFIXES, check_outputs, write_columns
-from .problem_file import signal_of_sweep
+from .problem_file import link_of
 from .streams import show
 
 
 def run(options: Namespace) -> bool:
     check_outputs([], (options.plot, ()), (options.out, TABLE_SUFFIXES))
     link = {"users": options.users, "snr_db": options.snr, "snr_per": options.snr_per}
-    link |= signal_of_sweep(options)
+    link |= link_of(options).keywords
     columns = _antennas(options, link) if options.antennas is None else _rates(options, link)
     if options.out:
         write_columns(options.out, columns)

@@ -10,9 +10,9 @@ import numpy as np
 
 from ..api.detection import detect, neg_log_likelihood
 from ..api.soft_output import llr
+from ..detectors.declared import DECLARED
 from ..detectors.milp.tuned.pruning import compile_pruner
 from ..detectors.native.resumed import compile_long_search
-from ..detectors.table import DETECTORS
 from ..errors import CplexMissingError, InputError
 from ..kernels.jit import cache
 from ..kernels.points import boxes_without
@@ -44,7 +44,7 @@ FIRST_USES: list[Callable[[], object]] = [
     compile_pruner,
     functools.partial(_detect, "native", quantizer=Quantizer.ideal()),
     compile_long_search,
-    *(functools.partial(_detect, name) for name in DETECTORS if name != "native"),
+    *(functools.partial(_detect, name) for name in DECLARED if name != "native"),
     functools.partial(_detect, "bmmse", quantizer=Quantizer.ideal()),
     functools.partial(_llr, "native"),
     functools.partial(_llr, "native", demapping="app"),

@@ -28,7 +28,7 @@ def run(options: Namespace) -> bool:
 
     batch = problems.batch
     keywords = {
-        **problems.keywords,
+        **batch.link.keywords,
         "noise_var": batch.noise_var,
         "method": Native(certificate=True) if options.certificate else options.method or "gobmd",
         "time_limit": options.time_limit,

@@ -5,7 +5,7 @@ from argparse import Namespace
 from ..study.error_rate.estimate import ml_error_rate
 from ..study.error_rate.result import columns_of
 from .output import TABLE_SUFFIXES, check_outputs, write_columns
-from .problem_file import signal_of_sweep
+from .problem_file import link_of
 from .streams import show
 
 
@@ -16,7 +16,8 @@ def run(options: Namespace) -> bool:
 
         figures.check_plot_path(options.plot)
     names = ("snr_per", "precision", "time_limit", "seed", "workers")
-    keywords = {name: getattr(options, name) for name in names} | signal_of_sweep(options)
+    keywords = {name: getattr(options, name) for name in names}
+    keywords |= link_of(options, antennas=options.antennas).keywords
     rates = ml_error_rate(options.antennas, options.users, options.snr, **keywords)
     show([rates])
     if options.out:

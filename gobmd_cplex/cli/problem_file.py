@@ -1,4 +1,4 @@
-"""From a command's flags to its problems."""
+"""From a command's flags to its link and its problems."""
 
 import re
 from argparse import Namespace
@@ -9,36 +9,30 @@ import numpy as np
 from ..errors import InputError, warn
 from ..files.problem_files.loading import Choices, ProblemFile, problems_in
 from ..files.reading import ArrayFile, open_arrays
-from ..problem.adc_options import quantizer_from
-from ..problem.constellations.modulation import for_each_user, is_a_name, with_labels
+from ..problem.constellations.modulation import is_a_name
 from ..problem.link import Link
-from ..problem.quantizer import Quantizer
+from ..problem.link_options import OF_ADC, LinkOptions
 from ..text import has_place, message_of
 
 
-def quantizer_of(options: Namespace, file: ArrayFile | None = None) -> Quantizer:
-    """Return the ADC that the flags describe."""
-    outputs, offset = (_values(text, file) for text in (options.outputs, options.offset))
-    bits, step = (_one_or_more(text, file) for text in (options.adc_bits, options.adc_step))
-    thresholds = options.thresholds
-    if isinstance(thresholds, str):
-        thresholds = _values(thresholds, file)
-    return quantizer_from(thresholds, bits, step, outputs, offset)
-
-
-def modulation_of(options: Namespace, file: ArrayFile | None = None) -> Any:
-    """Return the value of `modulation` that --modulation and --labels describe."""
-    text, labels = options.modulation, options.labels
+def link_of(options: Namespace, file: ArrayFile | None = None, antennas: int | None = None) -> Link:
+    """Return the link that the flags describe. A command without a file sweeps over the SNR."""
+    text, labels, thresholds = options.modulation, options.labels, options.thresholds
     if labels is None or labels.lower() not in ("gray", "index"):
         labels = _values(labels, file)
     elif _is_variable(labels, file):
         _warn_of_two_meanings(labels, "a kind of labels", takes_variable=False)
     if len(_words(text)) > 1 and _numbers(text) is not None:
-        return with_labels(_values(text, file), labels)
-    if "," in text and not _is_variable(text, file):
-        each = [_name_or_points(word, file) for word in _words(text)]
-        return for_each_user(each, options.unit_energy, labels)
-    return with_labels(_name_or_points(text, file), labels)
+        modulation = _values(text, file)
+    elif "," in text and not _is_variable(text, file):
+        modulation = [_name_or_points(word, file) for word in _words(text)]
+    else:
+        modulation = _name_or_points(text, file)
+    if thresholds is not None:
+        thresholds = _values(thresholds, file) if type(thresholds) is str else np.array(thresholds)
+    of_adc = (_values(getattr(options, name), file) for name in OF_ADC)
+    given = LinkOptions(modulation, labels, options.unit_energy, thresholds, *of_adc)
+    return given.link(file is None, antennas)
 
 
 def _name_or_points(word: str, file: ArrayFile | None) -> Any:
@@ -62,33 +56,18 @@ def _is_variable(text: str, file: ArrayFile | None) -> bool:
     return file is not None and text.removeprefix(":") in file.entries
 
 
-def signal_of_sweep(options: Namespace) -> dict[str, Any]:
-    """Return the keywords for the symbols and the ADC. --adc-bits alone follows the power."""
-    fixed = options.adc_step, options.thresholds, options.outputs, options.offset
-    follows_power = all(option is None for option in fixed)
-    return {
-        "modulation": modulation_of(options),
-        "unit_energy": options.unit_energy,
-        "quantizer": None if follows_power else quantizer_of(options),
-        "adc_bits": _one_or_more(options.adc_bits, None) if follows_power else None,
-    }
-
-
 def _values(text: str | None, file: ArrayFile | None) -> Any:
-    """Read a flag that takes a list of numbers, or the name of a variable that holds them."""
+    """Read a flag that takes numbers, or the name of a variable that holds them."""
     if text is None:
         return None
     if file is not None and _is_variable(text, file):
-        return file.read(text.removeprefix(":"))
-    if (numbers := _numbers(text)) is None:
+        values = file.read(text.removeprefix(":"))
+    elif (numbers := _numbers(text)) is not None:
+        values = np.array(numbers)
+    else:
         variables = f", nor a variable of the file, which holds: {file.listing()}" if file else ""
         raise InputError(f"{text!r} is not a list of numbers such as -1,0.5,1+2j{variables}")
-    return numbers
-
-
-def _one_or_more(text: str | None, file: ArrayFile | None) -> Any:
-    values = _values(text, file)
-    return np.ravel(values)[0].item() if values is not None and np.size(values) == 1 else values
+    return values.item() if values.size == 1 else values
 
 
 def _words(text: str) -> list[str]:
@@ -105,9 +84,7 @@ def _numbers(text: str) -> list[complex] | None:
 def load_problems(options: Namespace, answers: str = "none") -> ProblemFile:
     choices = Choices(*(getattr(options, name, None) for name in Choices._fields))
     with open_arrays(options.file) as file:
-        link = Link.parse(
-            modulation_of(options, file), options.unit_energy, quantizer_of(options, file)
-        )
+        link = link_of(options, file)
         try:
             return problems_in(file, link, choices, answers)
         except InputError as error:

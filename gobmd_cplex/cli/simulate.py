@@ -19,10 +19,14 @@ from ..files.reading import open_arrays
 from ..study.report.curves import checked_labels
 from ..study.report.study import Study
 from .output import check_outputs
-from .problem_file import signal_of_sweep
+from .problem_file import link_of
 from .streams import note, show
 
 _WRITERS = {".csv": Study.to_csv, ".json": Study.to_json, ".mat": Study.to_mat}
+# These flags are keywords of the same name. The first ones also describe the link to the bounds.
+_OF_THE_LINK = ("antennas", "users", "snr_per", "pilots", "correlation", "power_control")
+_OF_THE_RUN = ["trials", "seed", "workers", "store", "assume_same", "target_errors"]
+_OF_THE_RUN += ["channel_axes", "time_limit", "node_limit"]
 
 
 def run(options: Namespace) -> bool:
@@ -41,32 +45,13 @@ def run(options: Namespace) -> bool:
         raise InputError(f"--label takes METHOD=TEXT, not {wrong[0]!r}")
     labels = checked_labels(dict(pair.split("=", 1) for pair in options.label), list(methods))
     channel, used = _channel(options)
-    signal = signal_of_sweep(options)
+    keywords = {name: getattr(options, name) for name in _OF_THE_LINK} | {"channel": channel}
+    keywords |= link_of(options, antennas=options.antennas).keywords
     if options.theory:  # refuse now, and not after hours of trials
-        _check_theory(options, channel, signal)
+        _check_theory(options, keywords)
+    keywords |= {name: getattr(options, name) for name in _OF_THE_RUN}
     with _executor(options.scheduler) as executor:
-        study = simulate(
-            antennas=options.antennas,
-            users=options.users,
-            snr_db=options.snr,
-            methods=methods,
-            trials=options.trials,
-            seed=options.seed,
-            workers=options.workers,
-            executor=executor,
-            store=options.store,
-            assume_same=options.assume_same,
-            target_errors=options.target_errors,
-            snr_per=options.snr_per,
-            pilots=options.pilots,
-            channel=channel,
-            channel_axes=options.channel_axes,
-            correlation=options.correlation,
-            power_control=options.power_control,
-            **signal,
-            time_limit=options.time_limit,
-            node_limit=options.node_limit,
-        )
+        study = simulate(snr_db=options.snr, methods=methods, executor=executor, **keywords)
     try:  # the table is printed even if a file cannot be written, and the other way round
         for path in options.out:
             _WRITERS[Path(path).suffix.lower()](study, path)
@@ -85,15 +70,13 @@ def run(options: Namespace) -> bool:
     return not any(counts.any() for counts in study.unproven.values())
 
 
-def _check_theory(options: Namespace, channel: object, signal: dict[str, Any]) -> None:
+def _check_theory(options: Namespace, link: dict[str, Any]) -> None:
     from ..theory.bounds import error_bounds
 
     if not options.plot:
         raise InputError("--theory adds a band to a plot, so it needs --plot")
-    names = ("snr_per", "pilots", "correlation", "power_control")
-    link = {name: getattr(options, name) for name in names} | signal
     for point in {min(options.snr), max(options.snr)}:
-        error_bounds(options.antennas, options.users, point, channel=channel, **link)
+        error_bounds(snr_db=point, **link)
 
 
 def _channel(options: Namespace) -> tuple[Any, str | None]:

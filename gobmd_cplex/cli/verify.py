@@ -31,10 +31,9 @@ def run(options: Namespace) -> bool:
                 "users, and whether H is real or complex"
             )
         x = np.array(own).reshape(*batch.shape, -1)
+    link = batch.link.keywords
     verdicts = [
-        verify(
-            batch.H[at], batch.r[at], x[at], one, noise_var=batch.noise_var[at], **problems.keywords
-        )
+        verify(batch.H[at], batch.r[at], x[at], one, noise_var=batch.noise_var[at], **link)
         for at, one in zip(np.ndindex(batch.shape), certificates, strict=True)
     ]
     whose = "the certificate's own" if problems.answers is None else "the file's"

@@ -1,35 +1,40 @@
-"""What a method says of itself, what it may spend, and what it hands back."""
+"""What every detector has: its members, the limits of its work, and the form of its answers."""
 
 import math
 import time
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
 from ..errors import InputError
 from ..parallel.cancellation import raise_if_cancelled
 from ..problem.arrays import Array, Floats
-from ..problem.checks import real_number, whole_number
+from ..problem.checks import is_infinite, real_number, whole_number
 from ..problem.real import Problems
+from .declared import NO_OFFSET, ONLY_SIGNS, Declaration
 
 _NO_NODE_LIMIT = 2**62
 
 OPTIMALITY_GAP = 1e-6  # "optimal" promises f(x) <= (1 + OPTIMALITY_GAP) min f
-PROVEN_GAP = OPTIMALITY_GAP / 2  # a bound this near is a proof; the rest is left for rounding
+PROVEN_GAP = OPTIMALITY_GAP / 2  # a proof needs this gap; the other half allows for rounding
 
 STATUSES = np.array(["unproven", "optimal", "time_limit", "node_limit", "heuristic"], "U10")
 UNPROVEN, OPTIMAL, TIME_LIMIT, NODE_LIMIT, HEURISTIC = range(5)
 
 OUTCOME = np.dtype(
     [
-        ("log_f", "f8"),  # a method's own record of U; `check_answers` computes it again
+        (
+            "log_f",
+            "f8",
+        ),  # the log of f(x) as the method found it; `check_answers` computes it again
         ("log_bound", "f8"),
-        ("status", "i8"),  # a method may name the limit that stopped it, and nothing else
+        ("status", "i8"),  # a method sets it only to say which limit has stopped it
         ("nodes", "i8"),
         ("cuts", "i8"),
         ("seconds", "f8"),
-        ("is_misfit", "?"),  # the model cannot have produced the samples
+        ("is_misfit", "?"),  # true if the model cannot have produced the samples
     ],
     align=True,
 )
@@ -38,7 +43,7 @@ _BLANK = np.array((math.inf, -math.inf, UNPROVEN, 0, 0, 0, False), OUTCOME).toby
 
 @dataclass(frozen=True)
 class Limits:
-    """The limits are the `time_limit` and `node_limit` keywords."""
+    """The checked keywords `time_limit` and `node_limit`, which hold for each problem."""
 
     seconds: float = math.inf
     nodes: int = _NO_NODE_LIMIT
@@ -48,11 +53,11 @@ class Limits:
         if time_limit is None and node_limit is None:
             return NO_LIMITS
         seconds, nodes = math.inf, _NO_NODE_LIMIT
-        if time_limit is not None and time_limit != math.inf:
+        if time_limit is not None and not is_infinite(time_limit):
             seconds = real_number("time_limit", time_limit)
         if seconds < 0:
             raise InputError(f"time_limit must not be negative, but is {time_limit!r}")
-        if node_limit is not None and node_limit != math.inf:
+        if node_limit is not None and not is_infinite(node_limit):
             nodes = min(whole_number("node_limit", node_limit, least=0), nodes)
         return cls(seconds, nodes)
 
@@ -71,9 +76,9 @@ NO_LIMITS = Limits()
 
 
 class Answers(NamedTuple):
-    """Answers claim nothing until `check_answers` has compared each f(x) with its bound."""
+    """A vector and a bound for each problem. Only `check_answers` can call one of them optimal."""
 
-    x: Floats  # K levels each
+    x: Floats  # one row of K levels for each problem
     outcomes: Array  # of OUTCOME
     certificates: Array  # of Certificate or None
 
@@ -85,20 +90,29 @@ class Answers(NamedTuple):
         return cls(x, outcomes, np.empty(len(x), object))
 
 
-class Detector(Protocol):
-    """A detector is a method. The rest of the package knows it by these members alone."""
+class Detector(ABC):
+    """The code of a method. The rest of the package knows it by these members alone."""
 
-    name: str
-    is_exact: bool = True
-    is_repeatable: bool = True  # it may solve more than one problem
-    releases_gil: bool = True  # so that threads can share its work
+    is_repeatable = True  # false if it may solve only one problem, as when it writes a file
+    releases_gil = True  # so that threads can share its work
     constraints: object = None  # a function of the user's that forbids some vectors
-    settings: str = ""  # whatever else its answers may depend on
+    settings = ""  # whatever else its answers may depend on
+
+    def __init__(self, declared: Declaration) -> None:
+        self.declared, self.name, self.is_exact = declared, declared.name, declared.is_exact
 
     def check(self, sample: Problems) -> None:
         """Refuse problems of this size and link now, if it would ever refuse them."""
-        return
+        link, takes, cure = sample.link, self.declared.takes, 'use "ep" or an exact method'
+        if takes == NO_OFFSET and link.adcs.has_offset:
+            raise InputError(f"{self.name!r} cannot use an offset for each antenna; {cure}")
+        if takes == ONLY_SIGNS and not (link.alphabets.are_signs and link.is_sign):
+            raise InputError(
+                f"{self.name!r} is defined only for QPSK or BPSK and one-bit ADCs with the "
+                f"threshold at zero; {cure}"
+            )
 
+    @abstractmethod
     def solve(self, problems: Problems, limits: Limits) -> Answers:
         """Answer every problem. The limits hold for each."""
 

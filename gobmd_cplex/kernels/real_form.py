@@ -9,7 +9,6 @@ from ..problem.batch import Batch
 from ..problem.checks import in_double
 from ..problem.link import Link
 from ..problem.real import Box, Problem, Problems, Rows, Samples
-from ..problem.samples import at_midpoints, offset_of_rows
 from .jit.clock import nanoseconds
 from .jit.compiled import inlined, kernel
 
@@ -21,7 +20,7 @@ def real_form(batch: Batch) -> Problems:
     link = batch.link
     flat = batch if batch.H.ndim <= 3 else batch.part(0, len(batch))
     count, antennas, users = (1, *flat.H.shape)[-3:]
-    alphabets, adc, parts = link.alphabets, link.quantizer, link.parts
+    alphabets, adcs, parts = link.alphabets, link.adcs, link.parts
     table = alphabets.table(users)
     n_rows, n_symbols = parts * antennas, alphabets.parts * users
     by_row, by_symbol = np.empty((4, count, n_rows)), np.empty((3, count, n_symbols))
@@ -29,9 +28,9 @@ def real_form(batch: Batch) -> Problems:
     H = flat.H if alphabets.rotations is None else in_double(flat.H) * alphabets.rotations
     seconds = _fill(
         _parts(H, (count, antennas, users, parts)),
-        at_midpoints(adc, _parts(flat.r, (count, antennas, parts))),  # a cell is known by that
+        adcs.at_midpoints(_parts(flat.r, (count, antennas, parts))),
         _parts(flat.noise_var, (count, flat.noise_var.shape[-1], 1)),
-        *adc._cells,
+        *adcs.cells,
         table.ranges,
         table.displacement,
         *(columns, by_row, by_symbol, log_ceiling),
@@ -39,8 +38,8 @@ def real_form(batch: Batch) -> Problems:
     rows = Rows(columns, by_row[0], by_row[1], table.entries, np.empty((count, 0, 0)))
     samples = Samples(by_row[2], by_row[3])
     box = Box(by_symbol[0], by_symbol[1], by_symbol[2], log_ceiling)
-    if link.has_offset:
-        rows.offset[:] -= samples.gain * offset_of_rows(adc, antennas, link.is_complex)
+    if adcs.has_offset:
+        rows.offset[:] -= samples.gain * adcs.offset_of_rows(antennas, link.is_complex)
     return Problems(rows, samples, box, link, seconds / count)
 
 

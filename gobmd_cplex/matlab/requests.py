@@ -21,12 +21,11 @@ from ..files.formats.mat5_writing import write_mat
 from ..files.problem_files.loading import Choices, problems_in
 from ..files.reading import ArrayFile, open_arrays
 from ..parallel.cancellation import Cancelled, cancel_on
-from ..problem.adc_options import quantizer_from
 from ..problem.arrays import Array
 from ..problem.checks import suggestion
-from ..problem.constellations.modulation import alphabets_of, for_each_user, with_labels
+from ..problem.constellations.modulation import with_labels
 from ..problem.link import Link
-from ..problem.quantizer import Quantizer
+from ..problem.link_options import OF_ADC, LinkOptions
 from ..problem.symbols import modulate, nearest_symbols
 from ..text import message_of
 from .spelling import MatlabSpelling
@@ -38,7 +37,7 @@ _KEYWORDS = {
         for key in inspect.signature(function).parameters
         if key not in ("H", "r", "x", "noise_var")
     ]
-    + ["labels", "adc_bits", "adc_step", "outputs", "offset"]
+    + ["labels", *OF_ADC]
     for name, function in _FUNCTIONS.items()
 }
 
@@ -79,8 +78,7 @@ def _run(request: Path) -> dict[str, Any]:
         if name in ("modulate", "nearest_symbols"):
             return {"result": {"x": _symbols(name, file)}}
         options = _options(file, _KEYWORDS[name])
-        symbols = _modulation(options), options.pop("unit_energy", False)
-        link = Link.parse(*symbols, _quantizer(options))
+        link = _link(options)
         prior, unused = options.pop("prior", None), ["certificate", "method"]
         if name == "detect" and not file.read("wants_info").item():
             unused.append("bits")  # reading them may warn of their labels
@@ -91,7 +89,7 @@ def _run(request: Path) -> dict[str, Any]:
     if prior is not None:
         options["prior"] = problems.prior
     found = _FUNCTIONS[name](
-        batch.H, batch.r, *given, noise_var=batch.noise_var, **problems.keywords, **options
+        batch.H, batch.r, *given, noise_var=batch.noise_var, **batch.link.keywords, **options
     )
     if name == "llr":
         arrays = {"llr": found.reshape(batch.shape + found.shape[-2:])}
@@ -146,41 +144,25 @@ def _cells(file: ArrayFile, k: int) -> list[Any]:
     return cells
 
 
-def _modulation(options: dict[str, Any]) -> Any:
-    """Take the options that describe the points out of the others."""
-    given, labels = options.pop("modulation", "qpsk"), options.pop("labels", None)
-    if isinstance(given, list):  # a list of bare numbers would count as points
-        return for_each_user(given, options.get("unit_energy", False), labels)
-    return with_labels(given, labels)
-
-
-def _quantizer(options: dict[str, Any]) -> Quantizer:
-    """Take the options that describe the ADC out of the others."""
-    thresholds, bits, step, outputs, offset = (
-        options.pop(key, None) for key in ("quantizer", "adc_bits", "adc_step", "outputs", "offset")
-    )
-    if isinstance(thresholds, list):
-        if any(option is not None for option in (bits, step, outputs, offset)):
-            raise InputError("a cell array as 'quantizer' goes with no other option of the ADC")
-        return Quantizer.mixed(
-            Quantizer.ideal() if one is None else Quantizer(one) for one in thresholds
-        )
-    if isinstance(thresholds, str) and thresholds.lower() == "ideal" and bits is None:
-        thresholds, bits = None, math.inf
+def _link(options: dict[str, Any]) -> Link:
+    """Take the options that describe the link out of the others."""
+    thresholds = options.pop("quantizer", None)
+    given = {name: options.pop(name) for name in LinkOptions._fields if name in options}
+    if isinstance(thresholds, str) and thresholds.lower() == "ideal" and "adc_bits" not in given:
+        thresholds, given["adc_bits"] = None, math.inf
     if isinstance(thresholds, int | float) and thresholds != 0:
         warn(
             f"'quantizer', {thresholds:g} is taken as an ADC with that one threshold. "
             "For a number of bits use 'adc_bits', and for a step 'adc_step'. To confirm the "
             f"threshold, write 'quantizer', [-Inf {thresholds:g} Inf]"
         )
-    return quantizer_from(thresholds, bits, step, outputs, offset)
+    return LinkOptions(thresholds=thresholds, **given).link()
 
 
 def _symbols(name: str, file: ArrayFile) -> Array:
     """Map bits, held as `info.bits` holds them, or estimates to symbols."""
-    options = _options(file, ["modulation", "labels", "unit_energy"])
-    alphabets = alphabets_of(_modulation(options), options.get("unit_energy", False))
-    options = {"modulation": alphabets}
+    alphabets = _link(_options(file, ["modulation", "labels", "unit_energy"])).alphabets
+    options: dict[str, Any] = {"modulation": alphabets}
     if name == "nearest_symbols":  # MATLAB has the users first
         return nearest_symbols(file.read("z").T, **options).T
     bits = file.read("bits")

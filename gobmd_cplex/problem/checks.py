@@ -157,6 +157,12 @@ def real_number(name: str, given: object) -> float:
     return float(value)
 
 
+def is_infinite(given: object) -> bool:
+    """Tell whether an option is +inf, which stands for no limit."""
+    value = _scalar(given)
+    return isinstance(value, float) and value == math.inf
+
+
 def flag(name: str, given: object) -> bool:
     """Check a yes-or-no option. Python itself would take any list or text for yes."""
     value = _scalar(given)

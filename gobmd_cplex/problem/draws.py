@@ -8,8 +8,9 @@ import numpy as np
 from ..errors import InputError
 from .arrays import Array
 from .checks import check_size, whole_number
-from .constellations.modulation import Modulation, alphabets_of
-from .quantizer import Quantizer, as_quantizer
+from .constellations.modulation import Modulation
+from .link import Link
+from .quantizer import Quantizer
 from .snr import noise_var_at
 
 
@@ -64,7 +65,8 @@ def random_problem(
     """
     antennas, users = whole_number("antennas", antennas, 1), whole_number("users", users, 1)
     check_size(antennas, users, is_complex=True)
-    alphabets = alphabets_of(modulation, unit_energy)
+    link = Link.parse(modulation, unit_energy, quantizer)
+    alphabets = link.alphabets
     alphabets.check_users(users)
     noise_var = noise_var_at(snr_db, users * alphabets.energy(users))
     try:
@@ -72,9 +74,9 @@ def random_problem(
     except (TypeError, ValueError) as error:
         raise InputError(f"seed {seed!r} cannot seed a generator: {error}") from None
     H = complex_normal(rng, (antennas, users))
-    x = alphabets.symbols(alphabets.draw(rng, (users,)))
-    y = H @ x + math.sqrt(noise_var) * complex_normal(rng, (antennas,))
-    return RandomProblem(H, as_quantizer(quantizer)(y), noise_var, x)
+    sent = alphabets.draw(rng, (users,))
+    r = link.transmit(H, sent, math.sqrt(noise_var) * complex_normal(rng, (antennas,)))
+    return RandomProblem(H, r, noise_var, alphabets.symbols(sent))
 
 
 def complex_normal(rng: np.random.Generator, shape: tuple[int, ...]) -> Array:

@@ -1,27 +1,53 @@
-"""The link: which symbols are sent, and how the received signal is sampled."""
+"""The link: which symbols are sent, and how they become samples."""
 
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
+import numpy as np
+
+from .adc_bits import AdcBits, adc_of_sweep, uniform_for_power
+from .adcs import Adcs
+from .arrays import Array, Integers
 from .constellations.alphabets import Alphabets
 from .constellations.modulation import alphabets_of, for_real_channel
-from .quantizer import Quantizer, as_quantizer
+from .quantizer import ONE_BIT, Quantizer, adcs_of, as_quantizer
 
 
 @dataclass(frozen=True)
 class Link:
+    """The one value that the user's keywords, the command's flags and MATLAB's options become."""
+
     alphabets: Alphabets
     quantizer: Quantizer
-    is_complex: bool  # the channel and its samples
+    is_complex: bool = True  # false for a real channel, whose samples are real too
+    adc_bits: AdcBits | None = None  # if given, `at_power` makes the quantizer from these
 
     @classmethod
     def parse(
-        cls, modulation: object = "qpsk", unit_energy: object = False, quantizer: object = None
+        cls,
+        modulation: object = "qpsk",
+        unit_energy: object = False,
+        quantizer: Any = None,
+        adc_bits: object = None,
+        antennas: int | None = None,
     ) -> "Link":
         """Return the link that these keywords name, through a complex channel."""
-        if type(modulation) is str and type(unit_energy) is bool and quantizer is None:
+        is_usual = type(modulation) is str and type(unit_energy) is bool
+        if is_usual and quantizer is None and adc_bits is None:
             return _one_bit_link(modulation, unit_energy)
-        return cls(alphabets_of(modulation, unit_energy), as_quantizer(quantizer), True)
+        bits, quantizer = adc_of_sweep(adc_bits, quantizer, antennas)
+        return cls(alphabets_of(modulation, unit_energy), as_quantizer(quantizer), True, bits)
+
+    @property
+    def keywords(self) -> dict[str, Any]:
+        """Return the keywords with which a front end hands this link to a public function."""
+        adc = {"adc_bits": self.adc_bits} if self.adc_bits else {"quantizer": self.quantizer}
+        return {"modulation": self.alphabets, **adc}
+
+    @property
+    def adcs(self) -> Adcs:
+        return adcs_of(self.quantizer)
 
     @property
     def parts(self) -> int:
@@ -30,26 +56,34 @@ class Link:
 
     @property
     def is_one_bit(self) -> bool:
-        return self.quantizer._threshold_counts == {1}
+        return self.adcs.threshold_counts == {1}
 
     @property
     def is_unquantized(self) -> bool:
-        return self.quantizer._threshold_counts == {0}
-
-    @property
-    def has_offset(self) -> bool:
-        return self.quantizer._has_offset
+        return self.adcs.threshold_counts == {0}
 
     @property
     def is_sign(self) -> bool:
         """Tell whether the ADC is the paper's: one threshold, at zero for every antenna."""
-        return all(adc.thresholds == (0,) for adc in self.quantizer._kinds) and not self.has_offset
+        return all(adc.thresholds == (0,) for adc in self.adcs.kinds) and not self.adcs.has_offset
 
     def real(self) -> "Link":
         """Return this link with a real channel, where QAM stands for the matching PAM."""
-        return Link(for_real_channel(self.alphabets), self.quantizer, False)
+        return replace(self, alphabets=for_real_channel(self.alphabets), is_complex=False)
+
+    def at_power(self, power: float) -> "Link":
+        """Return this link with a fixed ADC, for samples whose mean of |y|² is this power."""
+        if self.adc_bits is None:
+            return self
+        quantizer = uniform_for_power(self.adc_bits, power / self.parts)
+        return replace(self, quantizer=quantizer, adc_bits=None)
+
+    def transmit(self, H: Array, sent: Integers, noise: Array) -> Array:
+        """Return the samples r = Q(Hx + v), where x has the points with the numbers `sent`."""
+        x = self.alphabets.symbols(sent)[..., np.newaxis]
+        return self.adcs.quantize((H @ x)[..., 0] + noise)
 
 
 @functools.lru_cache(maxsize=64)
 def _one_bit_link(modulation: str, unit_energy: bool) -> Link:
-    return Link(alphabets_of(modulation, unit_energy), as_quantizer(None), True)
+    return Link(alphabets_of(modulation, unit_energy), ONE_BIT)

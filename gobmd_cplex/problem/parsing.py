@@ -20,7 +20,6 @@ from .checks import (
 )
 from .constellations.alphabet import Alphabet
 from .link import Link
-from .quantizer import Quantizer, check_antennas
 from .samples import can_report_zero, check_samples
 from .transposition import warn_if_transposed
 
@@ -218,7 +217,7 @@ def _checked(H: Array, r: Array, noise: Floats, link: Link) -> Batch:
     is_complex = H.dtype.kind == "c"
     check_size(H.shape[-2], H.shape[-1], is_complex)
     # MATLAB drops imaginary parts that are all 0, as an ADC's codes or middle cell may give.
-    if is_complex and r.dtype.kind != "c" and not can_report_zero(link.quantizer):
+    if is_complex and r.dtype.kind != "c" and not can_report_zero(link.adcs):
         raise InputError(
             "H is complex but r is real: r needs both parts of each sample, as real + 1j * imag"
         )
@@ -229,12 +228,13 @@ def _checked(H: Array, r: Array, noise: Floats, link: Link) -> Batch:
             )
         r = r.real
     link.alphabets.check_users(H.shape[-1])
-    check_range(H, noise, link.quantizer, link.alphabets.largest_scale)
-    check_antennas(link.quantizer, H.shape[-2], is_complex)
-    check_samples(link.quantizer, r)
+    adcs = link.adcs
+    check_range(H, noise, adcs.reach, link.alphabets.largest_scale)
+    adcs.check_antennas(H.shape[-2], is_complex)
+    check_samples(adcs, r)
     if not is_complex and (qam := link.alphabets.shared) and qam.unit_energy and qam.parts == 2:
         _warn_if_stacked(H, qam)
-    if 0 in link.quantizer._threshold_counts:
+    if 0 in adcs.threshold_counts:
         _check_residuals(H, r, noise)
     return Batch(H, r, noise, link if is_complex else link.real())
 
@@ -272,9 +272,8 @@ def _check_residuals(H: Array, r: Array, noise: Floats) -> None:
         )
 
 
-def check_range(H: Array, noise: Floats, quantizer: Quantizer, scale: float = 1) -> None:
+def check_range(H: Array, noise: Floats, reach: float, scale: float = 1) -> None:
     """Refuse an H that is not finite, and numbers that overflow once divided by σ."""
-    reach = quantizer._reach
     limit = _MAX_AMPLITUDE * math.sqrt(noise.min() if noise.size > 1 else noise.item())
     squares = 0.0
     for piece in pieces(H):

@@ -1,24 +1,27 @@
-"""Analogue-to-digital converters of any resolution."""
+"""`Quantizer`, with which a user states the ADCs, and the checks of its arguments."""
 
 import itertools
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError, warn
 from ..text import Text
-from .arrays import Array, Floats, Integers
+from .adcs import Adc, Adcs
+from .adcs import Cells as Cells  # a quantizer that 1.3.0 pickled names it in this module
+from .arrays import Array
 from .checks import finite, flat, in_double, numeric, real_number, whole_number
-from .signs import from_parts, parts_of, signs_about
 
 MAX_BITS = 16
 # An outer threshold stands for infinity if it is this large, and dwarfs its neighbour by as much.
 _HUGE = 1e15
+# A pickle keeps only these. Those of earlier releases also have cached values, which are dropped.
+_STATE = ("thresholds", "outputs", "offset", "quantizers", "_is_offset_a_column")
 _USE_OFFSET = "To give each antenna its own, use {offset=}"
 
 
@@ -164,71 +167,25 @@ class Quantizer:
                 "stands for the antennas. If each column of y is one vector, pass y.T. To confirm "
                 "that each row is one, give the offset as a flat list"
             )
-        return self._quantize(y)
+        return self._adcs.quantize(y)
 
-    def _quantize(self, y: ArrayLike) -> Array:
-        if not self.thresholds:
-            return finite("y", y).copy()
-        if self.offset is not None:
-            y = finite("y", y)
-            check_antennas(self, y.shape[-1] if y.ndim else 1, y.dtype.kind == "c")
-            y = y - np.array(self.offset).reshape(-1 if y.ndim else ())
-        if len(self.thresholds) == 1 and self.outputs is None:
-            return signs_about(self.thresholds[0], y)
-        cells = np.searchsorted(
-            self._edges[1:-1], parts_of(np.asarray(finite("y", y))), side="right"
-        )
-        return from_parts(np.asarray(self.outputs or self._midpoints)[cells])
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name in _STATE}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({name: state[name] for name in _STATE if name in state})
 
     @cached_property
     def _is_offset_a_column(self) -> bool:
-        return False  # unless `__init__` has said so; a store does not compare a cached property
+        """Tell whether the offset was given as a column, in which case `__init__` has set this.
 
-    @property
-    def _groups(self) -> list[tuple["Quantizer", Any]]:
-        """Return each different ADC, with an index of the antennas that have it."""
-        return [(self, slice(None))]
-
-    @property
-    def _kinds(self) -> tuple["Quantizer", ...]:
-        return (self,)
+        It is a cached property so that a store does not count it as a part of the ADC.
+        """
+        return False
 
     @cached_property
-    def _threshold_counts(self) -> set[int]:
-        return {len(adc.thresholds) for adc in self._kinds}
-
-    @cached_property
-    def _has_offset(self) -> bool:
-        return any(any(adc.offset or ()) for adc in self._kinds)
-
-    @cached_property
-    def _has_outputs(self) -> bool:
-        return any(adc.outputs is not None for adc in self._kinds)
-
-    @cached_property
-    def _reach(self) -> float:
-        """Return the largest magnitude of a threshold with its offset."""
-        thresholds = [
-            abs(t) for adc in self._kinds for t in adc.thresholds[:1] + adc.thresholds[-1:]
-        ]
-        offsets = [abs(offset) for adc in self._kinds for offset in adc.offset or ()]
-        return max(thresholds, default=0) + max(offsets, default=0)
-
-    @cached_property
-    def _cells(self) -> "Cells":
-        return Cells(self._edges, self._midpoints, np.array([[0, len(self._edges)]]))
-
-    @cached_property
-    def _edges(self) -> Floats:
-        return np.array([-np.inf, *self.thresholds, np.inf])
-
-    @cached_property
-    def _midpoints(self) -> Floats:
-        edges = self._edges[1:-1]
-        if len(edges) <= 1:
-            return np.array([-1.0, 1.0])
-        widths = np.diff(edges)
-        return np.concatenate([edges[:1] - widths[0] / 2, edges + np.r_[widths, widths[-1]] / 2])
+    def _adcs(self) -> Adcs:
+        return Adcs([Adc(self.thresholds, self.outputs, self.offset)])
 
 
 class _Mixed(Quantizer):
@@ -250,50 +207,18 @@ class _Mixed(Quantizer):
         return hash(self.quantizers)
 
     def __repr__(self) -> str:
-        return f"Quantizer.mixed({len(self.quantizers)} antennas, {len(self._kinds)} kinds of ADC)"
-
-    def _quantize(self, y: ArrayLike) -> Array:
-        given = finite("y", y)
-        samples = np.atleast_1d(given).copy()
-        check_antennas(self, samples.shape[-1], samples.dtype.kind == "c")
-        for adc, antennas in self._groups:
-            samples[..., antennas] = adc._quantize(samples[..., antennas])
-        return samples.reshape(given.shape)
+        kinds = len(self._adcs.kinds)
+        return f"Quantizer.mixed({len(self.quantizers)} antennas, {kinds} kinds of ADC)"
 
     @cached_property
-    def _kinds(self) -> tuple[Quantizer, ...]:
-        return tuple(dict.fromkeys(self.quantizers))
-
-    @cached_property
-    def _kind_of_antenna(self) -> Integers:
-        numbers = {adc: number for number, adc in enumerate(self._kinds)}
-        return np.array([numbers[adc] for adc in self.quantizers])
-
-    @cached_property
-    def _groups(self) -> list[tuple[Quantizer, Any]]:
-        kinds = enumerate(self._kinds)
-        return [(adc, np.flatnonzero(self._kind_of_antenna == k)) for k, adc in kinds]
-
-    @cached_property
-    def _cells(self) -> "Cells":
-        edges = [adc._edges for adc in self._kinds]
-        midpoints = [np.resize(adc._midpoints, len(adc._edges)) for adc in self._kinds]
-        ends = np.cumsum([0, *map(len, edges)])
-        spans = np.column_stack([ends[:-1], ends[1:]])[self._kind_of_antenna]
-        return Cells(np.concatenate(edges), np.concatenate(midpoints), spans)
+    def _adcs(self) -> Adcs:
+        numbers = {one: number for number, one in enumerate(dict.fromkeys(self.quantizers))}
+        kinds = [Adc(one.thresholds, one.outputs, one.offset) for one in numbers]
+        return Adcs(kinds, [numbers[one] for one in self.quantizers])
 
 
-class Cells(NamedTuple):
-    """These are the cells of all the ADCs in one list, as kernels read them."""
-
-    edges: Floats  # each ADC's run from -inf to inf
-    midpoints: Floats  # of the cell above each edge
-    spans: Integers  # where each antenna's edges start and stop; a single row serves all antennas
-
-
-def quantizers_of(quantizer: Quantizer) -> tuple[Quantizer, ...] | None:
-    """Return the ADC of each antenna if the quantizer is mixed, and else None."""
-    return quantizer.quantizers if isinstance(quantizer, _Mixed) else None
+def adcs_of(quantizer: Quantizer) -> Adcs:
+    return quantizer._adcs
 
 
 def _checked_thresholds(given: object) -> tuple[float, ...]:
@@ -341,31 +266,3 @@ def as_quantizer(given: object) -> Quantizer:
         instead = "Quantizer.mixed(your list)" if is_list else f"Quantizer([0.0]), not {given!r}"
         raise InputError(f"quantizer must be a Quantizer, such as {instead}")
     return given
-
-
-def check_antennas(quantizer: Quantizer, antennas: int, is_complex: bool) -> None:
-    """Refuse ADCs or offsets that do not suit these samples. One offset serves all antennas."""
-    if each := quantizers_of(quantizer):
-        if len(each) != antennas:
-            raise InputError(
-                f"the list of ADCs has {len(each)} entries, but there are {antennas} antennas. "
-                "Give one for each antenna"
-            )
-        for adc in quantizer._kinds:
-            check_antennas(adc, 1, is_complex)
-    if quantizer.offset is None:
-        return
-    count, has_two_parts = len(quantizer.offset), isinstance(quantizer.offset[0], complex)
-    if has_two_parts and not is_complex:
-        raise InputError(
-            "the offset is complex, but the samples are real. If they hold the real parts above "
-            "the imaginary parts, stack the offset in the same way"
-        )
-    if count not in (1, antennas):
-        raise InputError(f"the offset has {count} entries, but there are {antennas} antennas")
-    if is_complex and not has_two_parts and any(quantizer.offset):
-        cause = Text(
-            "the samples are complex, but the offset is real. Give offset * (1 + 1j) if it shifts "
-            "both parts, or {offset + 0j} if it shifts only the real part"
-        )
-        raise InputError(cause)

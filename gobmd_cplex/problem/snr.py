@@ -6,7 +6,7 @@ import numpy as np
 
 from ..errors import InputError
 from .checks import finite, numeric, real_number
-from .constellations.alphabets import Alphabets
+from .link import Link
 
 SNR_PER = ("antenna", "user", "bit")
 _MAX_SNR_DB = 1000  # the variance, and products with it, then stay within double precision
@@ -25,10 +25,17 @@ def noise_var_at(snr_db: object, power: float) -> float:
     return power / math.pow(10, decibels / 10)
 
 
-def signal_power(snr_per: str, users: int, alphabets: Alphabets) -> float:
-    """Return the power that the SNR compares with N0, for channel entries of unit power."""
-    shared_by = {"antenna": 1, "user": users, "bit": alphabets.n_bits(users)}
-    return users * alphabets.energy(users) / shared_by[snr_per]
+def link_at(
+    link: Link, users: int, snr_db: float, snr_per: str, gain: float = 1.0, share: float = 1.0
+) -> tuple[Link, float]:
+    """Return the link with the ADC of one SNR of a sweep, and the variance of the noise.
+
+    The channel's entries have the power `gain`, and the variance is this share of N0.
+    """
+    power = users * link.alphabets.energy(users)
+    shared_by = {"antenna": 1, "user": users, "bit": link.alphabets.n_bits(users)}[snr_per]
+    noise_var = share * noise_var_at(snr_db, power / shared_by)
+    return link.at_power(power * gain + noise_var), noise_var
 
 
 def snr_points(snr_db: object) -> list[float]:

@@ -7,7 +7,8 @@ from ..errors import InputError
 from .arrays import Array
 from .checks import at_first, finite
 from .constellations.alphabets import warn_of_ignored_order
-from .constellations.modulation import Modulation, alphabets_of, for_real_channel, real_alphabet
+from .constellations.modulation import Modulation, for_real_channel, real_alphabet
+from .link import Link
 
 
 def modulate(bits: ArrayLike, modulation: Modulation = "qpsk", unit_energy: bool = False) -> Array:
@@ -33,7 +34,7 @@ def modulate(bits: ArrayLike, modulation: Modulation = "qpsk", unit_energy: bool
     >>> modulate([[0, 0, 0, 0], [1, 0, 1, 1]], modulation=16)
     array([ 1.+1.j, -3.+3.j])
     """
-    alphabets, given = alphabets_of(modulation, unit_energy), finite("bits", bits)
+    alphabets, given = Link.parse(modulation, unit_energy).alphabets, finite("bits", bits)
     alphabets.check_bits("modulate")
     width = alphabets.bits_per_symbol
     if given.shape[-1:] != (width,):
@@ -75,7 +76,7 @@ def nearest_symbols(
     >>> nearest_symbols([0.2 - 2.4j, 7 + 1j], modulation=16)
     array([1.-3.j, 3.+1.j])
     """
-    alphabets, given = alphabets_of(modulation, unit_energy), finite("z", z)
+    alphabets, given = Link.parse(modulation, unit_energy).alphabets, finite("z", z)
     estimates = np.atleast_1d(given)
     alphabets.check_users(estimates.shape[-1])
     if given.dtype.kind != "c" and all(map(real_alphabet, alphabets.each)):

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..detectors.declared import BY_ALL_VECTORS, BY_BOXES
 from ..detectors.protocol import OPTIMAL, STATUSES, Answers, Detector, Limits
 from ..errors import GobmdError, InfeasibleError, InputError
 from ..problem.arrays import Flags, Floats, log_quotient
@@ -32,7 +33,7 @@ _LARGEST_PAID = 1e6  # by the best vector; "optimal" then allows an error of one
 
 class Settings(NamedTuple):
     clip: float
-    is_sum: bool  # or else max-log
+    is_sum: bool  # true for exact posteriors, and false for max-log ratios
     is_extrinsic: bool
     limits: Limits
 
@@ -164,10 +165,10 @@ def _distances(
     log_f = best.outcomes["log_f"][:, np.newaxis, np.newaxis].copy()
     most, least = (_log_sum(log_f, expected + side * settings.clip) for side in (1, -1))
     bits = Bits(best.x.copy(), np.full(expected.shape, math.inf), most, least)
-    is_compiled = detector.name in ("native", "exhaustive")
-    if not is_compiled or largest_margins(problems).max() > _LARGEST_SAFE_MARGIN:
+    way = detector.declared.soft_output
+    if way == BY_BOXES or largest_margins(problems).max() > _LARGEST_SAFE_MARGIN:
         search_by_method(detector, problems, bits, best, settings.limits)
-    elif detector.name == "exhaustive":
+    elif way == BY_ALL_VECTORS:
         bits.log_best[:] = combine_by_bit(problems, best, settings.limits, is_sum=False).max(axis=0)
     else:
         search_by_native(problems, bits, best, settings.limits)

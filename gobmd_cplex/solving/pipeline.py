@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..detectors.protocol import Detector, Limits
-from ..detectors.table import DETECTORS, check_repeatable
+from ..detectors.table import check_repeatable, detector_for
 from ..kernels.real_form import real_form, tiny_problem
 from ..parallel.progress import TaskSizer, progress_bar
 from ..parallel.workers import Workers, count_workers
@@ -75,7 +75,7 @@ def prepare(detector: Detector, sample: Problems, compile_now: bool) -> None:
     """Refuse what the method cannot do. Before sharing, compile here, which gives one notice."""
     detector.check(sample)
     if compile_now:
-        solve_and_check(DETECTORS[detector.name], tiny_problem().stacked(), Limits())
+        solve_and_check(detector_for(detector.name), tiny_problem().stacked(), Limits())
 
 
 def _do_part(work: Work, detector: Detector, part: _Part) -> tuple[int, int, Fields, float]:

@@ -8,24 +8,21 @@ from concurrent.futures import Executor
 from numpy.typing import ArrayLike
 
 from ..detectors.protocol import Limits
-from ..errors import InputError
 from ..parallel.workers import count_workers
-from ..problem.adc_options import adc_of_sweep
 from ..problem.arrays import public_function
 from ..problem.checks import check_size, whole_number
 from ..problem.constellations.modulation import Modulation
 from ..problem.link import Link
 from ..problem.quantizer import Quantizer
 from ..problem.snr import checked_snr_per, snr_points
-from .draws.channels import ChannelFunction, Channels, channels_for
+from .draws.channels import ChannelFunction, channels_for
+from .draws.knowledge import knowledge_for
 from .draws.scenario import Scenario
 from .methods import CHANNEL, StudyMethod, labelled, labels_among
 from .report.study import Study
 from .run.tally import summarise
 from .store.store import open_store
 from .sweep import Sweep, prepare_methods
-
-_MOST_PILOTS = 2048  # their covariance is inverted for each SNR
 
 
 @public_function
@@ -123,20 +120,13 @@ def simulate(
     antennas, users = whole_number("antennas", antennas, 1), whole_number("users", users, 1)
     channels = channels_for(antennas, users, channel, channel_axes, correlation, power_control)
     check_size(antennas, users, channels.is_complex)
-    bits_that_follow, quantizer = adc_of_sweep(adc_bits, quantizer, antennas)
-    link = Link.parse(modulation, unit_energy, quantizer)
+    link = Link.parse(modulation, unit_energy, quantizer, adc_bits, antennas)
     link.alphabets.check_users(users)
     link = link if channels.is_complex else link.real()
     link.alphabets.check_counted_bits("simulate")
-    scenario = Scenario(
-        channels,
-        link,
-        bits_that_follow,
-        checked_snr_per(snr_per),
-        _pilots(pilots, channels, link),
-        whole_number("seed", seed, 0),
-        Limits.parse(time_limit, node_limit),
-    )
+    knowledge, limits = knowledge_for(pilots, users, link), Limits.parse(time_limit, node_limit)
+    seed = whole_number("seed", seed, 0)
+    scenario = Scenario(channels, link, knowledge, checked_snr_per(snr_per), seed, limits)
     scenario.check_memory()
     points, detectors = snr_points(snr_db), labelled(methods)
     assumed = labels_among([*detectors, *([CHANNEL] if callable(channel) else [])], assume_same)
@@ -154,16 +144,3 @@ def simulate(
         sweep.run(n_workers, executor, progress)
     stopping = {"trials": trials, "target_errors": target_errors}
     return summarise(scenario, points, list(detectors), sweep.tallies, stopping)
-
-
-def _pilots(given: object, channels: Channels, link: Link) -> int | None:
-    if given is None:
-        return None
-    if any(adc.offset is not None for adc in link.quantizer._kinds):
-        raise InputError("the estimate from pilots is not modelled for an ADC with an offset")
-    if not channels.is_complex:
-        raise InputError("pilots are rows of a DFT, so they need a complex channel")
-    length = whole_number("pilots, in all and not for each user,", given, channels.users)
-    if length > _MOST_PILOTS:
-        raise InputError(f"pilots must be at most {_MOST_PILOTS}, not {given!r}")
-    return length

@@ -13,14 +13,12 @@ from numpy.typing import ArrayLike
 from ..errors import InputError
 from ..files.tables import aligned_by_snr
 from ..parallel.progress import progress_bar
-from ..problem.adc_options import adc_of_sweep, uniform_for_power
 from ..problem.arrays import Floats, public_function
 from ..problem.checks import real_number, whole_number
-from ..problem.constellations.constellation import Constellation
 from ..problem.constellations.modulation import Modulation
 from ..problem.link import Link
-from ..problem.quantizer import Quantizer, quantizers_of
-from ..problem.snr import checked_snr_per, noise_var_at, signal_power, snr_points
+from ..problem.quantizer import Quantizer
+from ..problem.snr import checked_snr_per, link_at, snr_points
 from .pairs import Pairs
 
 # M is computed to about 1e-11, and the number of antennas multiplies that error.
@@ -116,10 +114,10 @@ def error_bounds(
     antennas, points = whole_number("antennas", antennas, 1), snr_points(snr_db)
     if antennas > _MOST_ANTENNAS:
         raise InputError(f"the bounds are computed for at most {_MOST_ANTENNAS:,} antennas")
-    link = modulation, unit_energy, adc_bits, quantizer, snr_per
+    link = Link.parse(modulation, unit_energy, quantizer, adc_bits)
     rows = [
         (pairs.lower(antennas), pairs.upper(antennas, True), pairs.upper(antennas, False))
-        for pairs in _pairs_at(points, users, *link, progress, others)
+        for pairs in _pairs_at(points, users, link, snr_per, progress, others)
     ]
     return ErrorBounds(np.array(points), *np.array(rows).T)
 
@@ -171,8 +169,8 @@ def antennas_needed(
     target = real_number(name, given)
     if not _LEAST_TARGET <= target < 1:
         raise InputError(f"{name} must be at least {_LEAST_TARGET:g} and below 1, not {given!r}")
-    link, counts = (modulation, unit_energy, adc_bits, quantizer, snr_per), []
-    for pairs in _pairs_at(snr_points(snr_db), users, *link, progress, others):
+    link, counts = Link.parse(modulation, unit_energy, quantizer, adc_bits), []
+    for pairs in _pairs_at(snr_points(snr_db), users, link, snr_per, progress, others):
         necessary = _fewest(1, target, pairs.lower)
         counts.append((necessary, _fewest(necessary, target, pairs.upper, ber is not None)))
     return counts[0] if np.ndim(snr_db) == 0 else tuple(np.array(counts).T)
@@ -195,67 +193,29 @@ def _fewest(start: int, target: float, bound: Callable[..., float], *arguments: 
     return start + bisect.bisect_left(range(start, most), True, key=is_enough)
 
 
-def bounds_of_study(settings: Mapping[str, Any], snr_db: Floats) -> ErrorBounds:
-    """Return the bounds for the link that a study's settings describe."""
-    if any(settings.get("adc_offset", ())):
-        _refuse("an ADC with an offset for each antenna")
-    modulation, adc = settings["modulation"], settings["adc"]
-    if "adc_per_antenna" in settings:
-        _refuse("mixed ADCs")
-    if "," in modulation or modulation.endswith("points"):
-        _refuse("a modulation for each user" if "," in modulation else f"these {modulation}")
-    if "points" in settings and modulation in ("bpsk", "qpsk"):  # only their size matters
-        count = 2 if modulation == "bpsk" else 4
-        size = math.sqrt(np.square(settings["points"]).sum() / count)
-        square = np.array([-1, 1] if count == 2 else [-1 - 1j, -1 + 1j, 1 - 1j, 1 + 1j])
-        modulation = Constellation(size * square / abs(square[0]), settings.get("labels"))
-    keywords = {name: settings.get(name, default) for name, default in _RAYLEIGH.items()}
-    if isinstance(adc, list):
-        keywords["quantizer"] = Quantizer(adc) if adc else Quantizer.ideal()
-    else:
-        keywords["adc_bits"] = adc
-    return error_bounds(
-        settings["antennas"],
-        settings["users"],
-        snr_db,
-        modulation=modulation,
-        unit_energy=settings["unit_energy"],
-        snr_per=settings.get("snr_per", "antenna"),
-        **keywords,
-    )
-
-
 def _pairs_at(
     points: list[float],
     users: int,
-    modulation: Modulation,
-    unit_energy: bool,
-    adc_bits: float | None,
-    quantizer: Quantizer | None,
+    link: Link,
     snr_per: str,
     progress: bool | None,
     others: Mapping[str, object],
 ) -> Iterator[Pairs]:
     """Check the link, and give its pairwise error probabilities at each SNR in turn."""
-    users, (bits, quantizer) = whole_number("users", users, 1), adc_of_sweep(adc_bits, quantizer)
-    link = Link.parse(modulation, unit_energy, quantizer)
+    users, snr_per = whole_number("users", users, 1), checked_snr_per(snr_per)
     _check_scope(link, users, points, others)
-    if isinstance(bits, tuple):
-        _refuse("mixed ADCs")
-    symbols, adc = link.alphabets, link.quantizer
-    symbols.check_users(users)
-    symbols.check_counted_bits("error_bounds")
-    power = users * symbols.energy(users)
-    reference = signal_power(checked_snr_per(snr_per), users, symbols)
+    link.alphabets.check_users(users)
+    link.alphabets.check_counted_bits("error_bounds")
+    power = users * link.alphabets.energy(users)
     deviation = math.sqrt(power / 2)  # of one part of Hx
-    cells = 2**bits if bits else len(adc.thresholds) + 1
+    cells = len(link.at_power(power).quantizer.thresholds) + 1
     with progress_bar(len(points) * cells, " cells", progress) as bar:
         for point in points:
-            noise_var = noise_var_at(point, reference)
-            adc = uniform_for_power(bits, (power + noise_var) / 2) if bits else adc
-            thresholds, sigma = np.array(adc.thresholds) / deviation, math.sqrt(noise_var / power)
-            yield Pairs(users, symbols.bits_per_symbol, thresholds, sigma, bar.update)
-            bar.update(0 if adc.thresholds else 1)
+            fixed, noise_var = link_at(link, users, point, snr_per)
+            thresholds = np.array(fixed.quantizer.thresholds) / deviation
+            sigma = math.sqrt(noise_var / power)
+            yield Pairs(users, link.alphabets.bits_per_symbol, thresholds, sigma, bar.update)
+            bar.update(0 if len(thresholds) else 1)
 
 
 def beyond_rayleigh(others: Mapping[str, object], subject: str) -> str | None:
@@ -271,18 +231,20 @@ def beyond_rayleigh(others: Mapping[str, object], subject: str) -> str | None:
 
 def _check_scope(link: Link, users: int, points: list[float], others: Mapping[str, object]) -> None:
     if other := beyond_rayleigh(others, "the bounds take"):
-        _refuse(other)
+        refuse_link(other)
     one = link.alphabets.shared
     if one is None:
-        _refuse("a modulation for each user")
+        refuse_link("a modulation for each user")
     if one.square is None or one.square.side > 2:
-        _refuse(f"the modulation {one.name}" if one.square or one.is_named else f"these {one.name}")
+        refuse_link(
+            f"the modulation {one.name}" if one.square or one.is_named else f"these {one.name}"
+        )
     if (one.bits[0] == one.bits[-1]).any():  # these are opposite corners
-        _refuse("labels in which neighbours differ in two bits")
-    if quantizers_of(link.quantizer):
-        _refuse("mixed ADCs")
-    if link.has_offset:
-        _refuse("an ADC with an offset for each antenna")
+        refuse_link("labels in which neighbours differ in two bits")
+    if link.adcs.is_mixed or isinstance(link.adc_bits, tuple):
+        refuse_link("mixed ADCs")
+    if link.adcs.has_offset:
+        refuse_link("an ADC with an offset for each antenna")
     if users > _MOST_USERS:
         raise InputError(f"the bounds are computed for at most {_MOST_USERS} users, not {users}")
     if outside := [point for point in points if not _LEAST_DB <= point <= _MOST_DB]:
@@ -291,7 +253,7 @@ def _check_scope(link: Link, users: int, points: list[float], others: Mapping[st
         )
 
 
-def _refuse(what: str) -> NoReturn:
+def refuse_link(what: str) -> NoReturn:
     raise InputError(
         f"the bounds do not cover {what}. They hold for BPSK and QPSK, independent Rayleigh "
         "fading, a known channel and the same ADC at every antenna. For other links, use "

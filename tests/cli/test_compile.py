@@ -9,7 +9,7 @@ from support import command, only, output_of, python, with_small_kernels
 LEFT_OUT = """
     import gc, importlib, pkgutil, numba, numpy as np, gobmd_cplex as gobmd
     from gobmd_cplex.cli.compile import FIRST_USES
-    from gobmd_cplex.detectors.table import DETECTORS
+    from gobmd_cplex.detectors.declared import DECLARED
     for module in pkgutil.walk_packages(gobmd.__path__, "gobmd_cplex."):
         if "__main__" not in module.name:
             importlib.import_module(module.name)
@@ -23,7 +23,7 @@ LEFT_OUT = """
     before = {kernel: len(kernel.overloads) for kernel in kernels}
     H, r, noise_var, x = gobmd.random_problem(8, 3, 0, seed=0)
     prior = np.ones((3, 2))
-    for method, detector in DETECTORS.items():
+    for method, detector in DECLARED.items():
         gobmd.detect_batch([H, H], r, noise_var=noise_var, method=method)
         if detector.is_exact:
             gobmd.llr(H, r, noise_var=noise_var, method=method, prior=prior, extrinsic=True)

@@ -1,40 +1,37 @@
-"""The approximate detectors' side of the protocol."""
+"""What the approximate detectors share: their loop, and their last rounding."""
 
+import functools
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
-from ...errors import InputError
 from ...kernels.jit.compiled import inlined
 from ...kernels.points import round_to_points
 from ...problem.arrays import Floats
 from ...problem.real import Problem, Problems
-from ..loop import Instance, ReusedWorkspace, run_loop
+from ..declared import Declaration
+from ..loop import Instance, ReusedWorkspace, for_each_problem, run_loop
 from ..protocol import NO_LIMITS, Answers, Detector, Limits
 
 
-@dataclass
-class Approximate(Detector):
-    """An approximate detector is a compiled loop that gives no bound and ignores the limits."""
-
-    name: str
-    loop: Callable[..., tuple[int, bool]]
-    new_memory: Callable[[Problem], Any]
-    is_binary: bool = False  # it knows only signs, sent and received
-    is_exact = False
-
-    def check(self, sample: Problems) -> None:
-        if self.is_binary and not (sample.link.alphabets.are_signs and sample.link.is_sign):
-            raise InputError(
-                f"{self.name!r} is defined only for QPSK or BPSK and one-bit ADCs with the "
-                'threshold at zero; use "ep" or an exact method'
-            )
+class _Approximate(Detector):
+    def __init__(
+        self, loop: Callable[..., Any], new_memory: Callable[[Problem], Any], declared: Declaration
+    ) -> None:
+        super().__init__(declared)
+        self.loop, self.new_memory = loop, new_memory
 
     def solve(self, problems: Problems, limits: Limits) -> Answers:
         answers = Answers.blank(problems)
         with ReusedWorkspace(self.new_memory, problems) as kept:
             run_loop(self.loop, problems, answers, kept.typed, NO_LIMITS)
         return answers
+
+
+def approximate(
+    step: Callable[[Instance, Any], bool], new_memory: Callable[[Problem], Any]
+) -> Callable[[Declaration], Detector]:
+    """Turn a compiled step into a detector that gives no bound and ignores the limits."""
+    return functools.partial(_Approximate, for_each_problem(step), new_memory)
 
 
 @inlined

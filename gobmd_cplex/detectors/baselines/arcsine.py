@@ -11,8 +11,8 @@ from ...kernels.algebra.vectors import dot, scale
 from ...kernels.jit.compiled import inner
 from ...problem.arrays import Floats, check_memory
 from ...problem.real import Problem
-from ..loop import Instance, for_each_problem
-from .approximate import Approximate, decide
+from ..loop import Instance
+from .approximate import approximate, decide
 
 
 class _Memory(NamedTuple):
@@ -58,4 +58,4 @@ def _decide(instance: Instance, memory: _Memory) -> bool:
     return True
 
 
-ARCSINE_MMSE = Approximate("bmmse", for_each_problem(_decide), _new_memory)
+ARCSINE_MMSE = approximate(_decide, _new_memory)

@@ -15,8 +15,8 @@ from ...kernels.jit.compiled import SLICE, inlined, inner
 from ...kernels.likelihood.objective import Terms, evaluate, is_unquantized, new_terms, sum_terms
 from ...problem.arrays import Floats, Integers
 from ...problem.real import Problem, Rows
-from ..loop import Instance, for_each_problem
-from .approximate import Approximate, decide
+from ..loop import Instance
+from .approximate import approximate, decide
 from .gaussian import Gaussian, new_gaussian, set_posterior, set_variances, take_channel
 
 # These three are SEEP's: its rounds, its first precisions, and its least variance.
@@ -240,4 +240,4 @@ def _move_site(
         precision[k], linear[k] = 0.5 * (precision[k] + proposed), 0.5 * (linear[k] + shift)
 
 
-EP = Approximate("ep", for_each_problem(_propagate), _new_memory)
+EP = approximate(_propagate, _new_memory)

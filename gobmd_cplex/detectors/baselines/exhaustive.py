@@ -23,8 +23,6 @@ _REFRESH = 64  # steps between fresh margins, so that rounding errors cannot pil
 
 
 class Exhaustive(Detector):
-    name = "exhaustive"
-
     def solve(self, problems: Problems, limits: Limits) -> Answers:
         _refuse_too_large(problems, limits)
         answers = Answers.blank(problems)

@@ -13,8 +13,8 @@ from ...kernels.jit.compiled import SLICE, inner
 from ...kernels.likelihood.objective import Terms, evaluate, new_terms
 from ...problem.arrays import Array, Floats, aligned_empty
 from ...problem.real import Problem, Rows
-from ..loop import Instance, for_each_problem
-from .approximate import Approximate, decide
+from ..loop import Instance
+from .approximate import approximate, decide
 from .gradient import log_value_and_gradient, normalise
 
 _EXTRA_NOISE = 0.5  # overstating σ keeps the gradient's Lipschitz constant small
@@ -90,4 +90,4 @@ def _accelerated_descent(rows: Rows, memory: _Memory, state: Any, x: Floats) -> 
     return steps
 
 
-HOTML = Approximate("hotml", for_each_problem(_homotopy), _new_memory, is_binary=True)
+HOTML = approximate(_homotopy, _new_memory)

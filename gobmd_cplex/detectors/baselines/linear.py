@@ -10,16 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...errors import InputError
 from ...kernels.algebra.vectors import scale
 from ...kernels.jit.compiled import inner
 from ...kernels.points import nearest_in_box
+from ...problem.adcs import Cells
 from ...problem.arrays import Floats
-from ...problem.quantizer import Cells
 from ...problem.real import Problem, Problems
 from ..loop import Instance, ReusedWorkspace, for_each_problem, run_loop
 from ..protocol import NO_LIMITS, Answers, Detector, Limits
-from .approximate import Approximate, decide
+from .approximate import approximate, decide
 from .arcsine import ARCSINE_MMSE
 from .gaussian import Gaussian, new_gaussian, set_posterior, set_variances, take_channel
 
@@ -43,7 +42,7 @@ def _new_memory(problem: Problem) -> _Memory:
     as_is = only_signs or (link.is_unquantized and not table.means.any())
     gain, distortion = np.ones((2, problem.n_rows))
     moments = table.means, table.variances
-    return _Memory(new_gaussian(problem), link.quantizer._cells, *moments, as_is, gain, distortion)
+    return _Memory(new_gaussian(problem), link.adcs.cells, *moments, as_is, gain, distortion)
 
 
 @inner
@@ -101,19 +100,7 @@ def _zero_forcing(instance: Instance, memory: _Memory) -> bool:
     return is_trusted
 
 
-class _Linear(Detector):
-    is_exact = False
-
-    def check(self, sample: Problems) -> None:
-        if sample.link.has_offset:
-            raise InputError(
-                f'{self.name!r} cannot use an offset for each antenna; use "ep" or an exact method'
-            )
-
-
-class ZeroForcing(_Linear):
-    name = "zf"
-
+class ZeroForcing(Detector):
     def solve(self, problems: Problems, limits: Limits) -> Answers:
         answers = Answers.blank(problems)
         with ReusedWorkspace(_new_memory, problems) as kept:
@@ -158,14 +145,12 @@ def _mmse(instance: Instance, memory: _Memory) -> bool:
     return True
 
 
-class BussgangMmse(_Linear):
-    name = "bmmse"
-
+class BussgangMmse(Detector):
     def solve(self, problems: Problems, limits: Limits) -> Answers:
         has_arcsine_law = problems.link.is_sign and problems.table.is_centred
         form = ARCSINE_MMSE if has_arcsine_law else _INDEPENDENT_MMSE
-        return form.solve(problems, limits)
+        return form(self.declared).solve(problems, limits)
 
 
 _each_by_zero_forcing = for_each_problem(_zero_forcing)
-_INDEPENDENT_MMSE = Approximate("bmmse", for_each_problem(_mmse), _new_memory)
+_INDEPENDENT_MMSE = approximate(_mmse, _new_memory)

@@ -10,8 +10,8 @@ from ...kernels.jit.compiled import inlined, inner
 from ...kernels.likelihood.objective import Terms, evaluate, new_terms
 from ...problem.arrays import Floats, Integers
 from ...problem.real import Problem, Rows
-from ..loop import Instance, for_each_problem
-from .approximate import Approximate, decide
+from ..loop import Instance
+from .approximate import approximate, decide
 from .gradient import log_value_and_gradient, normalise, set_mean_square
 
 # The first stage's constants follow two public implementations. The second stage's follow none.
@@ -139,7 +139,5 @@ def _sign(symbol: int, part: int) -> float:
     return 1.0 - 2 * (symbol >> part & 1)
 
 
-NML = Approximate("nml", for_each_problem(_first_stage), _new_memory, is_binary=True)
-TWO_STAGE_NML = Approximate(
-    "two-stage-nml", for_each_problem(_both_stages), _new_memory, is_binary=True
-)
+NML = approximate(_first_stage, _new_memory)
+TWO_STAGE_NML = approximate(_both_stages, _new_memory)

@@ -1,4 +1,4 @@
-"""The CPLEX methods' side of the protocol."""
+"""The three methods that run in CPLEX, as a `Detector`."""
 
 import functools
 from pathlib import Path
@@ -8,6 +8,7 @@ import numpy as np
 from ...files.atomic import check_writable
 from ...kernels.real_form import tiny_problem
 from ...problem.real import Problems
+from ..declared import Declaration
 from ..protocol import PROVEN_GAP, Answers, Budget, Detector, Limits
 from .algorithms import algorithm_1, algorithm_2
 from .columns import Columns, columns_for
@@ -30,9 +31,9 @@ from .tuned.search import tuned_search
 class CplexDetector(Detector):
     releases_gil = False
 
-    def __init__(self, options: Gobmd, is_incremental: bool = False) -> None:
-        self._options = options
-        self.name = "incremental" if is_incremental else "gobmd" if options.tuned else "gobmd-paper"
+    def __init__(self, declared: Declaration, options: Gobmd | None = None) -> None:
+        super().__init__(declared)
+        self._options = options = options or Gobmd(tuned=self.name == "gobmd")
         self.is_repeatable, self.constraints = options.export is None, options.constraints
         self.settings = f" with {sorted(options.parameters.items())}" if options.parameters else ""
         self._side_constraints: dict[Columns, SideConstraints] = {}
@@ -93,5 +94,5 @@ def _compile_and_load(name: str) -> None:
     if name == "gobmd":
         compile_pruner()
     problem = tiny_problem()
-    for search in (_SEARCHES[name], _SEARCHES["gobmd-paper"]):  # probing alone settles this one
+    for search in (_SEARCHES[name], _SEARCHES["gobmd-paper"]):  # the default needs no CPLEX here
         search(Setup(Gobmd()), problem, Budget(Limits()), SearchState(problem))

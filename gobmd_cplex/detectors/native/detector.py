@@ -1,12 +1,13 @@
 """The native method as a `Detector`: branch and bound, or without an ADC the sphere decoder."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from ...kernels.jit.compiled import SLICE
 from ...kernels.likelihood.objective import log_objective
 from ...problem.real import Problems
+from ..declared import Declaration
 from ..loop import ReusedWorkspace, run_loop
 from ..protocol import Answers, Detector, Limits
 from .options import Native
@@ -20,17 +21,20 @@ _LONG_NODE = 2**26
 _WORK_PER_SECOND = 2e9  # in the sphere decoder's factorisation, which nothing can interrupt
 
 
-@dataclass
 class NativeDetector(Detector):
-    options: Native
-    name = "native"
+    def __init__(self, declared: Declaration, options: Native | None = None) -> None:
+        super().__init__(declared)
+        self.options = options or Native()
 
     def solve(self, problems: Problems, limits: Limits) -> Answers:
-        work = problems.n_rows * problems.n_symbols**2
-        is_too_slow = work > max(_LONG_NODE, _WORK_PER_SECOND * limits.seconds)
-        can_decode = problems.link.is_unquantized and not self.options.certificate
-        if not can_decode or is_too_slow or not FIRST_SLICE:
-            return self._branch_and_bound(problems, limits)
+        if problems.link.is_unquantized and not self.options.certificate:
+            work = problems.n_rows * problems.n_symbols**2
+            if work <= max(_LONG_NODE, _WORK_PER_SECOND * limits.seconds):
+                return self._decode(problems, limits)
+        return self._branch_and_bound(problems, limits)
+
+    def _decode(self, problems: Problems, limits: Limits) -> Answers:
+        """Run the sphere decoder, and then branch and bound on the problems that it leaves open."""
         answers = Answers.blank(problems)
         with ReusedWorkspace(new_decoder, problems) as kept:
             run_loop(decode_each, problems, answers, kept.typed, limits)

@@ -3,17 +3,17 @@
 import contextlib
 import math
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ...errors import InputError, warn
+from ...problem.adcs import Adcs
 from ...problem.arrays import Array
 from ...problem.batch import Batch, Shape
 from ...problem.checks import check_ratios, check_size, finite, numeric
 from ...problem.link import Link
 from ...problem.parsing import parse_batch
-from ...problem.quantizer import Quantizer, quantizers_of
 from ...problem.samples import check_samples
 from ...text import message_of
 from ..reading import ArrayFile
@@ -46,11 +46,6 @@ class ProblemFile:
     used: str  # which variables, in words
     prior: Array | None  # batch axes first
 
-    @property
-    def keywords(self) -> dict[str, Any]:
-        """Return what the public functions need beside H, r and noise_var."""
-        return {"modulation": self.batch.link.alphabets, "quantizer": self.batch.link.quantizer}
-
 
 def problems_in(
     file: ArrayFile, link: Link, options: Choices, answers: str = "none"
@@ -73,8 +68,8 @@ def problems_in(
     # Lists for the users or the antennas need to know the axes, so those are checked later.
     H, r = finite(h_name, file.read(h_name)), numeric(r_name, file.read(r_name))
     is_complex = H.dtype.kind == "c"
-    if (r.dtype.kind == "c") == is_complex and not quantizers_of(link.quantizer):
-        _check_samples_in(file, r_name, r, link.quantizer)
+    if (r.dtype.kind == "c") == is_complex and not link.adcs.is_mixed:
+        _check_samples_in(file, r_name, r, link.adcs)
     if not is_complex and not stated:
         _warn_of_planes(layout, H.shape)
     noise_name, noise = read_noise(file, options.noise_name, options.noise_var, is_complex)
@@ -130,15 +125,15 @@ def _without_last_ones(shape: Shape) -> Shape:
     return _without_last_ones(shape[:-1]) if shape[-1:] == (1,) else shape
 
 
-def _check_samples_in(file: ArrayFile, r_name: str, r: Array, quantizer: Quantizer) -> None:
+def _check_samples_in(file: ArrayFile, r_name: str, r: Array, adcs: Adcs) -> None:
     """Refuse samples that the ADC cannot have made, and name a variable that it can have made."""
     try:
-        check_samples(quantizer, r)
+        check_samples(adcs, r)
     except InputError as error:
         for name, entry in file.entries.items():
             if name != r_name and entry.is_numeric and entry.shape == r.shape:
                 with contextlib.suppress(InputError):
-                    check_samples(quantizer, file.read(name))
+                    check_samples(adcs, file.read(name))
                     error = InputError(
                         "{r} does not hold outputs of the ADC, but {name} does. If those are the "
                         "samples, choose them with --r-name {name}. Otherwise: {cause}",

@@ -3,6 +3,7 @@
 import hashlib
 import math
 import os
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -29,70 +30,109 @@ ChannelFunction = Callable[[np.random.Generator, int], ArrayLike]
 
 
 @dataclass(frozen=True)
-class Channels:
+class Channels(ABC):
+    """A source of channels. A new one gives its name and draws a block."""
+
     antennas: int
     users: int
-    correlation: float
-    power_control: bool
+    correlation: float = 0.0
+    power_control: bool = False
     is_complex: bool = True
-    dataset: Array | None = None  # the user's channels: draws by antennas by positions
-    function: ChannelFunction | None = None
+    function: ChannelFunction | None = None  # the user's code, if the source runs any
     call_pattern: CallPattern = field(default_factory=CallPattern)  # of that function
 
+    @abstractmethod
     def name(self) -> str:
         """Return the name by which a store knows this source."""
-        if self.function is None:
-            return "rayleigh" if self.dataset is None else name_of(self.dataset)
+
+    @abstractmethod
+    def _block(self, rng: np.random.Generator) -> Array: ...
+
+    def draw(self, rng: np.random.Generator) -> Array:
+        """Draw a block of channels, batch first."""
+        H = self._block(rng)
+        return _to_unit_power(H, 1) if self.power_control else H
+
+    @property
+    def power(self) -> float:
+        """Return E|h|² of an entry."""
+        return 1.0
+
+    def settings(self) -> dict[str, object]:
+        sizes = {"antennas": self.antennas, "users": self.users, "channel": self.name()}
+        return sizes | {"correlation": self.correlation, "power_control": self.power_control}
+
+    def words(self) -> list[str]:
+        kind, _, rest = self.name().partition(" ")
+        source = {"function": rest.partition(" ")[0], "given": "given channels"}.get(kind)
+        control = "power control" if self.power_control else "no power control"
+        size = f"{self.antennas} × {self.users}"
+        return [size, source or "Rayleigh", f"ρ = {self.correlation}", control]
+
+
+class Rayleigh(Channels):
+    def name(self) -> str:
+        return "rayleigh"
+
+    def _block(self, rng: np.random.Generator) -> Array:
+        shape, rho = (BLOCK, self.antennas, self.users), self.correlation
+        is_large = self.antennas * self.users >= _LARGE
+        H = np.empty(shape, complex) if is_large else complex_normal(rng, shape)
+        for one in H if is_large else ():  # the same draws, with a look at the clock between them
+            seconds_left()
+            one[:] = complex_normal(rng, shape[1:])
+        for i in range(1, self.antennas if rho else 0):
+            H[:, i] = rho * H[:, i - 1] + np.sqrt(1 - rho**2) * H[:, i]
+        return H
+
+
+@dataclass(frozen=True, kw_only=True)
+class GivenChannels(Channels):
+    dataset: Array  # draws by antennas by user positions
+
+    def name(self) -> str:
+        return name_of(self.dataset)
+
+    def _block(self, rng: np.random.Generator) -> Array:
+        draws, _, positions = self.dataset.shape
+        matrices = (self.dataset[rng.integers(draws)] for _ in range(BLOCK))
+        H = np.array([one[:, rng.choice(positions, self.users, False)] for one in matrices])
+        H /= self._peak  # so that its squares neither overflow nor underflow
+        return H if self.power_control else _to_unit_power(H, (1, 2))
+
+    @cached_property
+    def _peak(self) -> float:
+        return float(np.abs(self.dataset).max())
+
+
+class FunctionChannels(Channels):
+    def name(self) -> str:
         # What it draws shows what it holds. Few digits, since the last depend on the processor.
         drawn = np.array([self._called(np.random.default_rng(seed)) for seed in range(4)])
         mantissas, exponents = np.frexp(np.array([drawn.real, drawn.imag]) + 1e-9 * np.abs(drawn))
         digest = hashlib.sha256(np.ldexp(mantissas.round(4), exponents).tobytes()).hexdigest()[:16]
         return f"{function_identity(self.function)}, draws {digest}"
 
-    def describe(self) -> dict[str, object]:
-        return {
-            "antennas": self.antennas,
-            "users": self.users,
-            "channel": self.name(),
-            "correlation": self.correlation,
-            "power_control": self.power_control,
-        }
-
-    def draw(self, rng: np.random.Generator) -> Array:
-        """Draw a block of channels, batch first."""
-        if self.function is not None:
-            H = self._called(rng).astype(complex if self.is_complex else float)
-        elif self.dataset is not None:
-            draws, _, positions = self.dataset.shape
-            H = np.array(
-                [
-                    self.dataset[rng.integers(draws)][:, rng.choice(positions, self.users, False)]
-                    for _ in range(BLOCK)
-                ]
-            )
-            H /= self._peak  # so that the squares below neither overflow nor underflow
-        else:
-            H = _rayleigh(rng, self.antennas, self.users)
-            for i in range(1, self.antennas if self.correlation else 0):
-                H[:, i] = (
-                    self.correlation * H[:, i - 1] + np.sqrt(1 - self.correlation**2) * H[:, i]
-                )
-        if self.power_control or self.dataset is not None:
-            power = np.mean(np.abs(H) ** 2, 1 if self.power_control else (1, 2), keepdims=True)
-            H /= np.sqrt(np.where(power > 0, power, 1))
-        return H
+    def _block(self, rng: np.random.Generator) -> Array:
+        return self._called(rng).astype(complex if self.is_complex else float)
 
     @cached_property
     def power(self) -> float:
-        """Return E|h|² of an entry. A function's is measured, which takes many draws."""
-        power = 1.0 if self.function is None else mean_power(self.draw)
-        if power == math.inf:
+        """Measure E|h|² of an entry, which takes many draws."""
+        if (power := mean_power(self.draw)) == math.inf:
             raise InputError("the power of channel(rng, count) is too large for double precision")
         return power
 
-    @cached_property
-    def _peak(self) -> float:
-        return 1.0 if self.dataset is None else float(np.abs(self.dataset).max())
+    def checked(self) -> "Channels":
+        """Call the function with fixed seeds, and return the source with what that has shown."""
+        first, again = (self._called(np.random.default_rng(0)).copy() for _ in range(2))
+        if not np.array_equal(first, again):
+            raise InputError(
+                "channel(rng, count) must draw from rng alone, or the results would not follow "
+                "the seed"
+            )
+        channels = replace(self, is_complex=first.dtype.kind == "c")
+        return replace(channels, call_pattern=call_pattern_of(channels.draw))
 
     def _called(self, rng: np.random.Generator) -> Array:
         assert self.function is not None
@@ -109,13 +149,9 @@ class Channels:
         return H
 
 
-def _rayleigh(rng: np.random.Generator, antennas: int, users: int) -> Array:
-    if antennas * users < _LARGE:
-        return complex_normal(rng, (BLOCK, antennas, users))
-    H = np.empty((BLOCK, antennas, users), complex)
-    for one in H:  # the same draws, with a look at the clock between them
-        seconds_left()
-        one[:] = complex_normal(rng, (antennas, users))
+def _to_unit_power(H: Array, axes: int | tuple[int, int]) -> Array:
+    power = np.mean(np.abs(H) ** 2, axes, keepdims=True)
+    H /= np.sqrt(np.where(power > 0, power, 1))
     return H
 
 
@@ -131,16 +167,16 @@ def channels_for(
     rho = real_number("correlation", correlation)
     if not 0 <= rho < 1:
         raise InputError(f"correlation must be at least 0 and below 1, not {correlation!r}")
-    plain = Channels(antennas, users, rho, flag("power_control", power_control))
+    shared = antennas, users, rho, flag("power_control", power_control)
     is_rayleigh = isinstance(channel, str) and channel.lower() == "rayleigh"
     if axes is not None and (is_rayleigh or callable(channel)):
         raise InputError("channel_axes applies to given channels, in an array or a file")
     if is_rayleigh:
-        return plain
+        return Rayleigh(*shared)
     if rho:
         raise InputError("correlation applies to Rayleigh channels, not to given ones")
     if callable(channel):
-        return _from_function(replace(plain, function=channel))
+        return FunctionChannels(*shared, function=channel).checked()
     if isinstance(channel, str) and _is_a_name(split_name(channel)[0]):
         raise InputError(
             f'the only channel with a name is "rayleigh", not {channel!r}. For Rician fading or '
@@ -148,18 +184,8 @@ def channels_for(
             "or give an array, or a .mat, .npz, .npy, .h5, .csv or .txt file"
         )
     dataset = read_dataset(channel, axes, antennas, users)
-    return replace(plain, dataset=dataset, is_complex=dataset.dtype.kind == "c")
+    return GivenChannels(*shared, dataset=dataset, is_complex=dataset.dtype.kind == "c")
 
 
 def _is_a_name(text: str) -> bool:
     return not Path(text).suffix and not os.path.lexists(as_path(text))
-
-
-def _from_function(channels: Channels) -> Channels:
-    first, again = (channels._called(np.random.default_rng(0)).copy() for _ in range(2))
-    if not np.array_equal(first, again):
-        raise InputError(
-            "channel(rng, count) must draw from rng alone, or the results would not follow the seed"
-        )
-    channels = replace(channels, is_complex=first.dtype.kind == "c")
-    return replace(channels, call_pattern=call_pattern_of(channels.draw))

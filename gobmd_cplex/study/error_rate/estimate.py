@@ -12,15 +12,14 @@ from ...detectors.protocol import Limits
 from ...errors import InputError
 from ...parallel.progress import progress_bar
 from ...parallel.workers import Workers, count_workers
-from ...problem.adc_options import adc_of_sweep
 from ...problem.arrays import public_function
 from ...problem.checks import check_size, real_number, whole_number
 from ...problem.constellations.modulation import Modulation
 from ...problem.link import Link
-from ...problem.quantizer import Quantizer, check_antennas
+from ...problem.quantizer import Quantizer
 from ...problem.snr import checked_snr_per, snr_points
 from ...theory.bounds import beyond_rayleigh
-from ..draws.channels import channels_for
+from ..draws.channels import Rayleigh
 from ..draws.scenario import Scenario
 from .point import Point, run_task
 from .result import ErrorRates
@@ -107,14 +106,12 @@ def ml_error_rate(
             f"precision must be from {_LEAST_PRECISION:g} to below 1, such as 0.1 for ±10%, and "
             f"not {precision:g}"
         )
-    bits_that_follow, quantizer = adc_of_sweep(adc_bits, quantizer, antennas)
-    link = Link.parse(modulation, unit_energy, quantizer)
+    link = Link.parse(modulation, unit_energy, quantizer, adc_bits, antennas)
     link.alphabets.check_users(users)
     link.alphabets.check_counted_bits("ml_error_rate")
-    check_antennas(link.quantizer, antennas, is_complex=True)
-    channels = channels_for(antennas, users, "rayleigh", None, 0.0, False)
+    link.adcs.check_antennas(antennas, is_complex=True)
     snr_per, seed = checked_snr_per(snr_per), whole_number("seed", seed, 0)
-    scenario = Scenario(channels, link, bits_that_follow, snr_per, None, seed, Limits())
+    scenario = Scenario(Rayleigh(antennas, users), link, snr_per=snr_per, seed=seed)
     scenario.check_memory()
     seconds = Limits.parse(time_limit, None).seconds
     if seconds < np.inf:  # the clock does not count compilation
@@ -143,8 +140,7 @@ def _show_progress(bar: Any, finished_points: int, share: float) -> None:
 def compile_error_rate() -> None:
     """Compile all that a point may need."""
     compile_long_search()
-    channels = channels_for(1, 1, "rayleigh", None, 0.0, False)
     for link in (Link.parse(), Link.parse(quantizer=Quantizer.ideal())):
-        trials = Trials(Scenario(channels, link, None, "antenna", None, 0, Limits()), 0.0)
+        trials = Trials(Scenario(Rayleigh(1, 1), link), 0.0)
         count = len(trials.rivals)
         trials.tilted(Proposal(np.full(count, 1 / count), 8), 1, (0, 0))

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import logsumexp
 
 from ...detectors.protocol import OPTIMAL, TIME_LIMIT, Limits
-from ...detectors.table import DETECTORS
+from ...detectors.table import detector_for
 from ...kernels import tilting
 from ...kernels.real_form import real_form
 from ...parallel.cancellation import OutOfTimeError, seconds_left
@@ -16,7 +16,6 @@ from ...parallel.progress import TaskSizer
 from ...problem.arrays import Array, Flags, Floats, Integers
 from ...problem.batch import Batch
 from ...problem.draws import complex_normal
-from ...problem.samples import offset_of_rows
 from ...solving.optimality import solve_and_check
 from ..draws.scenario import Scenario
 from .rivals import Rivals
@@ -65,9 +64,9 @@ class Trials:
         self._sizer = TaskSizer(2**20)
         self._link, self._noise_var = scenario.link_at(snr_db)
         self._sigma, antennas = math.sqrt(self._noise_var / 2), self.antennas
-        edges, _, spans = self._link.quantizer._cells
+        edges, _, spans = self._link.adcs.cells
         spans = np.array(np.broadcast_to(spans, (antennas, 2)), order="C")
-        offsets = offset_of_rows(self._link.quantizer, antennas, True).reshape(2, -1).T
+        offsets = self._link.adcs.offset_of_rows(antennas, True).reshape(2, -1).T
         scaled = edges / self._sigma, spans, np.ascontiguousarray(offsets / self._sigma)
         self._adcs = tilting.Antennas(*scaled, *_groups_and_leaders(*scaled))
 
@@ -139,17 +138,16 @@ class Trials:
         directions, chosen = drawn.directions[trials], drawn.chosen[trials]
         H = complex_normal(rng, (*chosen.shape[:2], directions.shape[-1]))
         H += (chosen[..., :2] - H @ directions.swapaxes(1, 2)) @ directions.conj()
-        r = self._link.quantizer._quantize(self._sigma * chosen[..., 2])
+        r = self._link.adcs.quantize(self._sigma * chosen[..., 2])
         return Batch(H, r, np.full((len(r), 1), self._noise_var), self._link)
 
     def _solve(self, batch: Batch) -> tuple[Integers, Flags]:
         """Return the numbers of the ML points, and which are unproven."""
         parts, start = [], 0
         while start < len(batch):  # in parts, since a limit holds for each problem of a part
-            part = batch.part(
-                start, min(start + min(self._sizer.size, batch.problems_per_part), len(batch))
-            )
-            answers = solve_and_check(DETECTORS["native"], real_form(part), Limits(seconds_left()))
+            stop = min(start + min(self._sizer.size, batch.problems_per_part), len(batch))
+            part, limits = batch.part(start, stop), Limits(seconds_left())
+            answers = solve_and_check(detector_for("native"), real_form(part), limits)
             if (answers.outcomes["status"] == TIME_LIMIT).any():
                 raise OutOfTimeError
             self._sizer.observe(len(part), float(answers.outcomes["seconds"].sum()))

@@ -3,12 +3,14 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
+from ...detectors.declared import DECLARED, ML, names_of
 from ...errors import InputError
 from ...problem.arrays import Floats, Integers
+from ..draws.stored import StoredScenario
 from .measures import Measures
 
-_EXACT = ("ml", "gobmd", "gobmd-paper", "incremental", "exhaustive", "native")
-_APPROXIMATE = {n.lower(): n for n in ("ZF", "BMMSE", "EP", "nML", "two-stage-nML", "HOTML")}
+_EXACT = [ML, *names_of(is_exact=True)]
+_APPROXIMATE = {name: DECLARED[name].legend for name in names_of(is_exact=False)}
 
 
 class Curve(NamedTuple):
@@ -40,7 +42,7 @@ def curves_of(study: Measures, chosen: Mapping[str, str]) -> list[Curve]:
 
 def _default_names(study: Measures) -> dict[str, str]:
     """Call an exact method's curve ML, unless constraints kept it from the ML vectors."""
-    ml = "ML for the estimate" if study.settings.get("pilots") else "ML"
+    ml = "ML for the estimate" if StoredScenario.of(study.settings).knowledge.pilots else "ML"
     exact = [
         label
         for label, rate in study.ml_rate.items()

@@ -13,7 +13,8 @@ from ...files.atomic import as_path, replacing
 from ...files.formats.mat5_writing import write_mat
 from ...files.tables import write_csv
 from ...problem.arrays import Array
-from .measures import MEASURES, Measures, adc_bits_of, conventions_of, rows_of
+from ..draws.stored import StoredScenario
+from .measures import MEASURES, Measures, rows_of
 
 FORMAT, VERSION = "gobmd-study", 1
 
@@ -28,11 +29,12 @@ _MALFORMED = (ValueError, LookupError, TypeError, AttributeError, RecursionError
 
 
 def write_study_csv(study: Measures, path: str | os.PathLike[str]) -> None:
-    shared = {"format_version": VERSION, **conventions_of(study)}
+    scenario = StoredScenario.of(study.settings)
+    shared = {"format_version": VERSION, **scenario.conventions()}
     errors = itertools.cycle(study.channel_mse.tolist())
     rows = ({**row, **shared, "channel_mse": next(errors)} for row in rows_of(study))
     settings = {name: _cell(study.settings.get(name)) for name in _CSV_SETTINGS}
-    write_csv(path, (row | {"adc_bits": adc_bits_of(study.settings)} | settings for row in rows))
+    write_csv(path, (row | {"adc_bits": scenario.link.bits} | settings for row in rows))
 
 
 def _cell(value: object) -> object:
@@ -42,7 +44,7 @@ def _cell(value: object) -> object:
 def write_study_mat(study: Measures, path: str | os.PathLike[str]) -> None:
     tables = {name: list(getattr(study, name).values()) for name in MEASURES}
     points = {"snr_db": study.snr_db, "trials": study.trials, "channel_mse": study.channel_mse}
-    settings = study.settings | conventions_of(study)
+    settings = study.settings | StoredScenario.of(study.settings).conventions()
     head = {"format_version": VERSION, "methods": study.methods, "settings": settings}
     write_mat(path, head | points | tables)
 

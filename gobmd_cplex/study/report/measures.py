@@ -2,7 +2,6 @@
 
 import math
 import textwrap
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,7 +9,7 @@ import numpy as np
 
 from ...files.tables import WIDTH, aligned
 from ...problem.arrays import Floats, Integers
-from ..draws.settings import MIXED
+from ..draws.stored import StoredScenario
 
 _SNR = {"antenna": "SNR", "user": "Es/N0", "bit": "Eb/N0"}
 
@@ -56,14 +55,6 @@ class Measures:
         return list(self.ber)
 
 
-def conventions_of(study: Measures) -> dict[str, Any]:
-    """Return the settings without which the numbers would be misread. 1.0.0 had neither."""
-    return {
-        "snr_per": study.settings.get("snr_per", "antenna"),
-        "pilots": study.settings.get("pilots"),
-    }
-
-
 def rows_of(study: Measures) -> list[dict[str, Any]]:
     """Return one row for each method and SNR."""
     return [
@@ -78,34 +69,18 @@ def rows_of(study: Measures) -> list[dict[str, Any]]:
     ]
 
 
-def adc_bits_of(settings: Mapping[str, Any]) -> float:
-    """Return log2 of the ADC's number of cells, which is infinite without quantization.
-
-    It is NaN for mixed ADCs.
-    """
-    adc = settings.get("adc", [0])
-    if adc == MIXED:
-        return math.nan
-    if isinstance(adc, int | float):
-        return float(adc)
-    return math.log2(len(adc) + 1) if adc else math.inf
-
-
 def table_of(study: Measures) -> str:
     """Lay out the columns that fit, dropping the last ones first, and put notes below them."""
-    rows = rows_of(study)
-    snr_per, pilots = conventions_of(study).values()
+    rows, scenario = rows_of(study), StoredScenario.of(study.settings)
     lines = [
         {
             "method": " ".join(row["method"].split()),
-            f"{_SNR[snr_per]}/dB": f"{row['snr_db']:g}",
+            f"{_SNR[scenario.snr_per]}/dB": f"{row['snr_db']:g}",
             "trials": row["trials"],
             "BER": f"{row['ber']:.2e}{'*' if row['unproven'] else ''}",
             "95% interval": f"{row['ber_low']:.1e}..{row['ber_high']:.1e}",
             "is ML": "-" if math.isnan(row["ml_rate"]) else _share(row["ml_rate"]),
-            "ms": f"{1e3 * row['seconds']:.3g}"
-            if row["seconds"] < 1
-            else f"{1e3 * row['seconds']:.0f}",
+            "ms": format(1e3 * row["seconds"], ".3g" if row["seconds"] < 1 else ".0f"),
             "VER": f"{row['vector_error_rate']:.2e}",
             "nodes": f"{row['nodes']:.0f}",
         }
@@ -114,7 +89,7 @@ def table_of(study: Measures) -> str:
     notes = []
     if unproven := sum(row["unproven"] for row in rows):
         notes.append(f"* {unproven} solves are unproven, so these rates are not the ML detector's.")
-    if pilots:
+    if pilots := scenario.knowledge.pilots:
         notes.append(f"With {pilots} pilots, ML means ML for the estimate of the channel.")
     return "\n".join([aligned(lines, essential=4), *(textwrap.fill(n, WIDTH) for n in notes)])
 

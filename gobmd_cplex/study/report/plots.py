@@ -1,7 +1,5 @@
 """BER curves, of one study or of several on the same axes."""
 
-import math
-import re
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -11,9 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from ...errors import InputError
+from ..draws.stored import StoredScenario
 from .curves import Curve
 from .figures import as_mathematics_or_text, place_legend
-from .measures import adc_bits_of
 
 if TYPE_CHECKING:
     from ...theory.bounds import ErrorBounds
@@ -44,8 +42,8 @@ def draw_curves(
     band: "ErrorBounds | None",
 ) -> None:
     earlier = [drawn for _, drawn in _study_lines(ax)]
-    snr_per = settings.get("snr_per", "antenna")
-    if other := {drawn.settings.get("snr_per", "antenna") for drawn in earlier} - {snr_per}:
+    snr_per = StoredScenario.of(settings).snr_per
+    if other := {StoredScenario.of(drawn.settings).snr_per for drawn in earlier} - {snr_per}:
         raise InputError(
             f"these axes show SNR per {other.pop()}, and this study has it per {snr_per}; "
             "simulate both with the same snr_per"
@@ -108,9 +106,7 @@ def _draw(
     )
     if intervals:
         ax.vlines(snr[seen], low[seen], high[seen], colors=colour, linewidth=0.7)
-    if (
-        upper_ends
-    ):  # those from equal trials coincide, so each method's triangle has a size of its own
+    if upper_ends:  # those of equal trials coincide, so each method's triangle has its own size
         ax.plot(snr[~seen], high[~seen], "v", markersize=4 + 2 * number, **style)
     if unproven.any():
         ax.plot(snr[unproven > 0], shown[unproven > 0], "x", markersize=9, **style)
@@ -123,7 +119,7 @@ def _study_lines(ax: Axes) -> list[tuple[Line2D, _Drawn]]:
 
 def _write_legend(ax: Axes) -> None:
     lines = _study_lines(ax)
-    settings = [_setting_names(drawn.settings) for _, drawn in lines]
+    settings = [StoredScenario.of(drawn.settings).words() for _, drawn in lines]
     differing = [k for k, column in enumerate(zip(*settings, strict=True)) if len(set(column)) > 1]
     names = [
         ", ".join([drawn.curve.name, *(own[k] for k in differing if not drawn.curve.is_chosen)])
@@ -147,27 +143,3 @@ def _write_legend(ax: Axes) -> None:
     # matplotlib would hide a label that begins with an underscore.
     texts = [str(handle.get_label()) for handle in handles]
     place_legend(ax, handles, [f" {text}" if text.startswith("_") else text for text in texts])
-
-
-def _setting_names(settings: Mapping[str, Any]) -> list[str]:
-    """Describe each setting in which one study may differ from another."""
-    bits, pilots = adc_bits_of(settings), settings.get("pilots")
-    resolution = f"{bits:.3g} {'bit' if bits == 1 else 'bits'}"
-    kind, _, rest = str(settings.get("channel")).partition(" ")
-    channel = {"function": rest.partition(" ")[0], "given": "given channels"}.get(kind, "Rayleigh")
-    return [
-        f"{settings.get('antennas')} × {settings.get('users')}",
-        " and ".join(
-            map(_modulation_name, dict.fromkeys(str(settings.get("modulation")).split(",")))
-        ),
-        "mixed ADCs" if math.isnan(bits) else "unquantized" if bits == math.inf else resolution,
-        "with offsets" if "adc_offset" in settings else "no offsets",
-        channel,
-        f"{pilots} pilots" if pilots else "known channel",
-        f"ρ = {settings.get('correlation')}",
-        "power control" if settings.get("power_control") else "no power control",
-    ]
-
-
-def _modulation_name(name: str) -> str:
-    return name if name.endswith("points") else re.sub(r"(?<=\d)(?=\D)", "-", name.upper())

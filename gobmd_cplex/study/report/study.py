@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from ...problem.checks import flag
+from ..draws.stored import StoredScenario
 from . import exports
 from .curves import checked_labels, curves_of
 from .measures import Measures, table_of
@@ -135,9 +136,12 @@ class Study(Measures):
             figures.check_plot_path(path)
         band = None
         if flag("theory", theory):
-            from ...theory.bounds import bounds_of_study
+            from ...theory.bounds import error_bounds, refuse_link
 
-            band = bounds_of_study(self.settings, self.snr_db)
+            scenario = StoredScenario.of(self.settings)
+            if uncovered := scenario.link.beyond_keywords():
+                refuse_link(uncovered)
+            band = error_bounds(snr_db=self.snr_db, **scenario.keywords())
         ax = figures.new_axes() if ax is None else ax
         plots.draw_curves(ax, curves, self.settings, intervals, bounds, band)
         if path is not None:

@@ -8,8 +8,10 @@ import numpy as np
 from ...errors import warn
 from ...problem.arrays import Array
 from ...problem.constellations.alphabets import Alphabets
+from ..draws.channels import GivenChannels
 from ..draws.datasets import name_of
 from ..draws.scenario import Scenario
+from ..draws.stored import SETTINGS_OF_100
 from ..methods import StudyMethod, identity
 
 # 1.0.0 and 1.1.0 lacked these settings. Each text says what they did instead.
@@ -31,29 +33,29 @@ class UncorrectedScenario(Scenario):
 
 
 class _ScenarioOf110(UncorrectedScenario):
-    """This draws the trials with the faults of 1.1.0, so that its stores can be read."""
+    """It draws the trials with the faults of 1.1.0, so that its stores can be read."""
 
     @property
     def _channel_power(self) -> float:
         return 1.0
 
     @property
-    def _n0_per_variance(self) -> int:
-        return 1
+    def _is_n0_twice_the_variance(self) -> bool:
+        return False
 
     def _is_moved(self, stream: int) -> bool:
         return False
 
-    def _has_spawned_ours(self, children: range) -> bool:
+    def _are_streams_shared(self, spawned: range) -> bool:
         return False
 
 
 def in_todays_terms(stored: Mapping[str, object], scenario: Scenario) -> dict[str, object]:
     """Return the settings of a store as this release would have written them."""
-    settings = {"snr_per": "antenna", "pilots": None, **stored}  # 1.0.0 had neither choice
-    dataset = scenario.channels.dataset
-    if dataset is not None and str(settings.get("channel")) in _names_of(dataset):
-        settings["channel"] = name_of(dataset)
+    settings, channels = {**SETTINGS_OF_100, **stored}, scenario.channels
+    name = str(settings.get("channel"))
+    if isinstance(channels, GivenChannels) and name in _names_of(channels.dataset):
+        settings["channel"] = channels.name()
     return settings
 
 
@@ -115,7 +117,7 @@ def fault_up_to_130(scenario: Scenario, method: StudyMethod) -> str | None:
     antennas = scenario.channels.antennas * link.parts / 2
     if one and one.square and antennas * (one.square.side**2 - 1) / 3 > _LARGEST_WITH_OLD_EP:
         return "EP from 1.2.0 or another old release, which could make too many errors on this link"
-    if link.is_one_bit and scenario.adc_bits is None and not link.alphabets.are_signs:
+    if link.is_one_bit and link.adc_bits is None and not link.alphabets.are_signs:
         return "EP from 1.3.0 or earlier, which could lose the scale of x at high SNR"
     return None
 

@@ -15,7 +15,7 @@ from gobmd_cplex import InputError, Quantizer, ml_error_rate
 from gobmd_cplex.detectors.protocol import UNPROVEN
 from gobmd_cplex.parallel.cancellation import OutOfTimeError, until
 from gobmd_cplex.problem.link import Link
-from gobmd_cplex.study.draws.channels import channels_for
+from gobmd_cplex.study.draws.channels import Rayleigh
 from gobmd_cplex.study.error_rate import point, trials
 from gobmd_cplex.study.error_rate.rivals import Rivals
 
@@ -280,7 +280,7 @@ def test_an_antenna_whose_threshold_is_far_off_does_not_speak_for_the_others(pla
 
 
 def test_the_long_preparations_look_at_the_clock():
-    large = channels_for(2**9, 2**9, "rayleigh", None, 0, False)
+    large = Rayleigh(2**9, 2**9)
     with until(-math.inf):
         with pytest.raises(OutOfTimeError):
             Rivals(Link.parse().alphabets, 2, 4)

@@ -1,0 +1,59 @@
+"""The one place where a study's stored settings turn back into values."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple, NoReturn
+
+import numpy as np
+
+from ...problem.link_settings import StoredLink
+from .channels import Channels, Rayleigh
+from .knowledge import DftPilots, Knowledge
+
+SETTINGS_OF_100 = {"snr_per": "antenna", "pilots": None}  # 1.0.0 had neither choice
+
+
+@dataclass(frozen=True, kw_only=True)
+class _UsersChannels(Channels):
+    """The user's array or function, of which the settings keep only the name."""
+
+    stored_name: str
+
+    def name(self) -> str:
+        return self.stored_name
+
+    def _block(self, rng: np.random.Generator) -> NoReturn:
+        raise TypeError(f"the channels {self.stored_name} are not stored")
+
+
+class StoredScenario(NamedTuple):
+    channels: Channels
+    link: StoredLink
+    knowledge: Knowledge
+    snr_per: str
+
+    @classmethod
+    def of(cls, settings: Mapping[str, Any]) -> "StoredScenario":
+        """Read the settings of any release. A study that a user has built may lack any of them."""
+        stored: dict[str, Any] = {**SETTINGS_OF_100, **settings}
+        shared: Any = [stored.get(name, 0) for name in ("antennas", "users")]
+        shared += [stored.get("correlation", 0.0), stored.get("power_control", False)]
+        name, pilots = stored.get("channel", "rayleigh"), stored["pilots"]
+        channels = (
+            Rayleigh(*shared) if name == "rayleigh" else _UsersChannels(*shared, stored_name=name)
+        )
+        knowledge = DftPilots(pilots) if pilots else Knowledge()
+        return cls(channels, StoredLink.of(stored), knowledge, stored["snr_per"])
+
+    def words(self) -> list[str]:
+        """Describe for a legend each setting in which one study may differ from another."""
+        size, source, *details = self.channels.words()
+        return [size, *self.link.words(), source, *self.knowledge.words(), *details]
+
+    def conventions(self) -> dict[str, Any]:
+        """Return the settings without which a study's numbers would be misread."""
+        return {"snr_per": self.snr_per, **self.knowledge.settings()}
+
+    def keywords(self) -> dict[str, Any]:
+        """Return the keywords that describe this scenario to `error_bounds`."""
+        return self.channels.settings() | self.link.keywords() | self.conventions()
