@@ -14,26 +14,36 @@ from .moved import register_old_modules
 __version__ = "1.3.0"
 
 if TYPE_CHECKING:
-    from .api.batches import audit, detect_batch
-    from .api.detection import detect, neg_log_likelihood
-    from .api.results import Audit, Detection, Detections
-    from .api.soft_output import llr
-    from .certificate.check import verify
-    from .certificate.format import Certificate
-    from .detectors.milp.options import Gobmd
-    from .detectors.native.options import Native
-    from .errors import FitWarning, GobmdError, InfeasibleError, InputError, LicenseError
-    from .problem.constellations.constellation import Constellation
-    from .problem.draws import random_problem
-    from .problem.quantizer import Quantizer
-    from .problem.signs import quantize
-    from .problem.symbols import modulate, nearest_symbols
-    from .study.error_rate.estimate import ml_error_rate
-    from .study.error_rate.result import ErrorRates
-    from .study.methods import Batched
-    from .study.report.study import Study
-    from .study.simulate import simulate
-    from .theory.bounds import ErrorBounds, antennas_needed, error_bounds
+    from .api.batches import audit as audit, detect_batch as detect_batch
+    from .api.detection import detect as detect, neg_log_likelihood as neg_log_likelihood
+    from .api.results import Audit as Audit, Detection as Detection, Detections as Detections
+    from .api.soft_output import llr as llr
+    from .certificate.check import verify as verify
+    from .certificate.format import Certificate as Certificate
+    from .detectors.milp.options import Gobmd as Gobmd
+    from .detectors.native.options import Native as Native
+    from .errors import (
+        FitWarning as FitWarning,
+        GobmdError as GobmdError,
+        InfeasibleError as InfeasibleError,
+        InputError as InputError,
+        LicenseError as LicenseError,
+    )
+    from .problem.constellations.constellation import Constellation as Constellation
+    from .problem.draws import random_problem as random_problem
+    from .problem.quantizer import Quantizer as Quantizer
+    from .problem.signs import quantize as quantize
+    from .problem.symbols import modulate as modulate, nearest_symbols as nearest_symbols
+    from .study.error_rate.estimate import ml_error_rate as ml_error_rate
+    from .study.error_rate.result import ErrorRates as ErrorRates
+    from .study.methods import Batched as Batched
+    from .study.report.study import Study as Study
+    from .study.simulate import simulate as simulate
+    from .theory.bounds import (
+        ErrorBounds as ErrorBounds,
+        antennas_needed as antennas_needed,
+        error_bounds as error_bounds,
+    )
 else:
     # Each name loads on first use, so that `gobmd --help` and `verify` never wait for Numba.
     _MODULES = {
@@ -58,6 +68,7 @@ else:
         "study.report.study": ("Study",),
         "theory.bounds": ("ErrorBounds", "antennas_needed", "error_bounds"),
     }
+    __all__ = sorted(name for names in _MODULES.values() for name in names)
 
     def __getattr__(name):
         for path, names in _MODULES.items():
@@ -74,38 +85,3 @@ else:
         return __all__
 
     register_old_modules(__name__)
-
-
-__all__ = [
-    "Audit",
-    "Batched",
-    "Certificate",
-    "Constellation",
-    "Detection",
-    "Detections",
-    "ErrorBounds",
-    "ErrorRates",
-    "FitWarning",
-    "Gobmd",
-    "GobmdError",
-    "InfeasibleError",
-    "InputError",
-    "LicenseError",
-    "Native",
-    "Quantizer",
-    "Study",
-    "antennas_needed",
-    "audit",
-    "detect",
-    "detect_batch",
-    "error_bounds",
-    "llr",
-    "ml_error_rate",
-    "modulate",
-    "nearest_symbols",
-    "neg_log_likelihood",
-    "quantize",
-    "random_problem",
-    "simulate",
-    "verify",
-]

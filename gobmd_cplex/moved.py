@@ -20,7 +20,7 @@ _WITH_PRIVATE_NAMES = {
 
 
 class _Forwarding(types.ModuleType):
-    """This loads the new module only once its one name is asked for."""
+    """An old module, which loads its successor only when a pickle asks for its class."""
 
     def __getattr__(self, name: str) -> Any:
         module, known = _WITH_PRIVATE_NAMES[self.__name__.partition(".")[2]]

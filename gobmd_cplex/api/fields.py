@@ -46,7 +46,7 @@ def detection_fields(limits: Limits, detector: Detector, problems: Problems) -> 
 def _describe(
     outcomes: Array, x: Floats, table: Array, points: Integers, scalars: Array, numbers: Integers
 ) -> bool:
-    """Fill in the last two. On short arrays, NumPy would take longer for this than the solve."""
+    """Fill in `scalars`, and the numbers of the points. NumPy would take longer than a solve."""
     users, are_points = len(points), True
     for k in range(len(x)):
         outcome, told = outcomes[k], scalars[k]

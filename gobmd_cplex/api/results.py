@@ -100,7 +100,7 @@ class Detection:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Detections:
-    """This holds the results of a batch. An index or a loop gives each `Detection`.
+    """The results of a batch. An index or a loop gives each `Detection`.
 
     Attributes
     ----------

@@ -18,12 +18,12 @@ _METHODS = "; ".join(
 _NUMBER_LISTS = {"--snr", "--thresholds", "--modulation", "--outputs", "--offset"}
 _NUMBER_LISTS |= {"--labels", "--adc-bits", "--adc-step"}
 _NUMBERS = re.compile(r"(?i)(?:[-+]?(?:\.?\d|inf)(?:[-+\d.:,;eij\s]|nf)*)?")
-_VARIABLE = re.compile(r":?[^\W\d][\w.]*")
+_VARIABLE = re.compile(r"(?i)(?!inf$|nan$):?[^\W\d][\w.]*")
 _MAX_POINTS = 10_000
 
 
 class _Once(argparse.Action):
-    """This action takes the last value of a repeated flag, and says so."""
+    """An action that takes the last value of a repeated flag, and says so."""
 
     def __call__(self, _: Any, options: Any, value: Any, flag: str | None = None) -> None:
         given = vars(options).setdefault("given", {})
@@ -33,29 +33,21 @@ class _Once(argparse.Action):
 
 
 class _Numbers(argparse.Action):
-    """This action collects the numbers and ranges of a flag, however often it is given."""
+    """An action that collects the numbers and ranges of a flag, however often the flag is given.
+
+    In their place, --thresholds also takes the name of one variable.
+    """
 
     def __call__(self, _: Any, options: Any, text: Any, flag: str | None = None) -> None:
-        values = list(getattr(options, self.dest) or [])
-        for item in filter(None, re.split(r"[,;\s]+", _bare(text))):
+        values = getattr(options, self.dest) or []
+        is_name = flag == "--thresholds" and _VARIABLE.fullmatch(text)
+        if isinstance(values, str) or (is_name and values):
+            raise argparse.ArgumentError(self, "give either numbers or one variable")
+        for item in () if is_name else filter(None, re.split(r"[,;\s]+", _bare(text))):
             values += _numbers(self, item)
             if len(values) > _MAX_POINTS:
                 raise argparse.ArgumentError(self, f"it takes at most {_MAX_POINTS} values")
-        setattr(options, self.dest, values)
-
-
-class _NumbersOrVariable(_Numbers):
-    """This action also takes the name of one variable, in the place of all numbers."""
-
-    def __call__(self, parser: Any, options: Any, text: Any, flag: str | None = None) -> None:
-        earlier = getattr(options, self.dest)
-        is_name = _VARIABLE.fullmatch(text) and text.lower() not in ("inf", "nan")
-        if isinstance(earlier, str) or (is_name and earlier):
-            raise argparse.ArgumentError(self, "give either numbers or one variable")
-        if is_name:
-            setattr(options, self.dest, text)
-        else:
-            super().__call__(parser, options, text, flag)
+        setattr(options, self.dest, text if is_name else values)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -81,9 +73,7 @@ def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
         return commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
 
     command("demo", "Solve one problem of the paper's size on CPLEX.")
-
     command("compile", "Compile every method now, on all cores, so that no later call waits.")
-
     command("matlab-path", "Print the folder to add to the path of MATLAB or Octave.")
 
     detect = command("detect", "Find the ML vector of each problem in a file.")
@@ -149,12 +139,7 @@ def _add_signal(parser: argparse.ArgumentParser) -> None:
     )
     add("--labels", metavar="LIST", help="of those points; or index (0, 1, ...), gray, a variable")
     add("--unit-energy", action="store_true", help="symbols have unit mean energy")
-    add(
-        "--thresholds",
-        action=_NumbersOrVariable,
-        metavar="LIST",
-        help="the ADC's thresholds, as in -1,0,1; or a variable's name",
-    )
+    add("--thresholds", action=_Numbers, metavar="LIST", help="as in -1,0,1; or a variable's name")
     add("--adc-bits", metavar="B", help="a uniform ADC of B bits, or inf; or one for each antenna")
     add("--adc-step", metavar="D", help="its step (simulate and bounds can choose one)")
     add("--outputs", metavar="LIST", help="the value reported for each cell; or a variable's name")

@@ -11,12 +11,14 @@ from .output import RESULT_SUFFIXES, Results, check_outputs, symbols_text
 from .problem_file import load_problems
 from .streams import note
 
+_OF_LLR = ("clip", "prior", "extrinsic", "demapping")  # flags that are keywords of llr
+
 
 def run(options: Namespace) -> bool:
     check_outputs([options.file], (options.out, RESULT_SUFFIXES), (options.certificate, [".npz"]))
     if options.certificate and (options.method or "native").strip().lower() != "native":
         raise InputError(f"--certificate needs --method native, not {options.method}")
-    for name in ("clip", "prior", "extrinsic", "demapping"):
+    for name in _OF_LLR:
         if getattr(options, name) is not None and not options.llr:
             raise InputError(f"--{name} goes with --llr")
     problems = load_problems(options)
@@ -38,16 +40,9 @@ def run(options: Namespace) -> bool:
         note("certificates come from the native method, so that is what runs")
     soft = {}
     if options.llr:
-        demapping = options.demapping or "maxlog"
-        ratios = llr(
-            batch.H,
-            batch.r,
-            prior=problems.prior,
-            extrinsic=bool(options.extrinsic),
-            demapping=demapping,
-            clip=options.clip,
-            **keywords,
-        )
+        asked = {name: given for name in _OF_LLR if (given := getattr(options, name)) is not None}
+        asked["prior"] = problems.prior  # in the place of its variable's name
+        ratios = llr(batch.H, batch.r, **asked, **keywords)
         soft["llr"] = ratios.reshape(batch.shape + ratios.shape[-2:])
     found = detect_batch(batch.H, batch.r, node_limit=options.node_limit, **keywords)
     # Reading the bits may warn of their labels, and the printed table does not show them.

@@ -1,4 +1,4 @@
-"""The compiled loop over a stack of problems, which every method but CPLEX's share runs in."""
+"""The compiled loop over a stack of problems. Every method runs in it, apart from CPLEX itself."""
 
 import functools
 from collections.abc import Callable
@@ -17,7 +17,7 @@ Memory = TypeVar("Memory", bound=tuple[Any, ...])
 
 # Nanoseconds after which the loop returns to Python between two problems.
 _NANOSECONDS_PER_CALL = 20_000_000
-_KEPT_SIZE = 2**16  # N K of the largest problem whose memory waits for the next call
+_KEPT_SIZE = 2**16  # a problem's arrays are kept for the next call if N K is at most this
 _idle: dict[object, "Kept[Any]"] = {}
 
 
@@ -30,19 +30,18 @@ class Instance(NamedTuple):
     x: Floats
     outcome: Any  # one record of OUTCOME
     node_limit: int
-    is_new: bool  # or else the step goes on where it left off
-    position: int  # in the stack
+    is_new: bool  # true in a problem's first step, and false where a step continues it
+    position: int  # the problem's index in the stack
 
 
 def for_each_problem(step: Callable[[Instance, Any], bool]) -> Callable[..., tuple[int, bool]]:
-    """Compile a loop around `step`, which does a slice of work and says whether that was all."""
+    """Compile a loop around `step`, which does a slice of work and tells if the problem is done.
+
+    The loop returns the position at which to go on, and whether the problem there is new.
+    """
 
     def loop(
-        arrays: tuple[Array, ...],
-        memory: Any,
-        node_limit: int,
-        first: int,
-        is_new: bool,
+        arrays: tuple[Array, ...], memory: Any, node_limit: int, first: int, is_new: bool
     ) -> tuple[int, bool]:
         rows, samples, box = Rows(*arrays[:5]), Samples(*arrays[5:7]), Box(*arrays[7:11])
         x, outcomes = arrays[11:]
@@ -70,7 +69,7 @@ def for_each_problem(step: Callable[[Instance, Any], bool]) -> Callable[..., tup
 
 
 def arrays_for_loop(problems: Problems, answers: Answers) -> tuple[Array, ...]:
-    """Put the arrays in one plain tuple, which Numba takes in half the time of named ones."""
+    """Put the arrays in one plain tuple, which Numba accepts twice as fast as named tuples."""
     return (*problems.rows, *problems.samples, *problems.box, answers.x, answers.outcomes)
 
 
@@ -103,7 +102,7 @@ def run_loop(
 
 
 class Kept(Generic[Memory]):
-    """This is a detector's memory for one size and link. Kernels take `typed` in its place."""
+    """A detector's arrays for one size and link. Kernels get them as `typed`, which is faster."""
 
     def __init__(self, memory: Memory, key: object = None) -> None:
         self.memory, self.key = memory, key
@@ -114,7 +113,7 @@ class Kept(Generic[Memory]):
 
 
 class ReusedWorkspace(Generic[Memory]):
-    """This lends a detector its memory, and keeps it for the next problem of the same size."""
+    """A `with` block that lends a detector its arrays, and keeps them for the next such problem."""
 
     def __init__(self, make: Callable[[Problem], Memory], problem: Problem) -> None:
         n_symbols, n_rows = problem.rows.A_T.shape[-2:]

@@ -217,12 +217,7 @@ def _npy_entry(opener: Callable[[], IO[bytes]]) -> Entry:
             return np.asarray(formats.read_array(data, allow_pickle=False))
 
     kind = "Python objects, which need pickle" if dtype.hasobject else str(dtype)
-    return Entry(
-        shape,
-        kind,
-        unpack if dtype.kind in "biufc" else None,
-        dtype.kind == "c",
-    )
+    return Entry(shape, kind, unpack if dtype.kind in "biufc" else None, dtype.kind == "c")
 
 
 def _list_mat4(stream: BinaryIO, length: int) -> dict[str, Node]:

@@ -104,7 +104,7 @@ def _fill(
                 offset[i] = -gain[i] * (low if from_low else high)
                 width[i] = max((high - low) * inverse_sigma, 1e-300)
         for j in range(len(columns)):
-            symbol_part, user = divmod(j, users)  # an imaginary part meets jH
+            symbol_part, user = divmod(j, users)  # the imaginary part of x is multiplied by jH
             lowest, highest, unit = ranges[0, j], ranges[1, j], ranges[2, j]
             for part in range(parts):
                 factor = -unit if symbol_part > part else unit

@@ -31,15 +31,7 @@ from ..text import message_of
 from .spelling import MatlabSpelling
 
 _FUNCTIONS: dict[str, Callable[..., Any]] = {"detect": detect_batch, "audit": audit, "llr": llr}
-_KEYWORDS = {
-    name: [
-        key
-        for key in inspect.signature(function).parameters
-        if key not in ("H", "r", "x", "noise_var")
-    ]
-    + ["labels", *OF_ADC]
-    for name, function in _FUNCTIONS.items()
-}
+_ARRAYS = ("H", "r", "x", "noise_var")  # all other parameters of those functions are options
 
 
 def answer(request: Path, reply: Path, cancelled: threading.Event) -> None:
@@ -77,12 +69,14 @@ def _run(request: Path) -> dict[str, Any]:
         name = _text(file, "function_name")
         if name in ("modulate", "nearest_symbols"):
             return {"result": {"x": _symbols(name, file)}}
-        options = _options(file, _KEYWORDS[name])
+        parameters = inspect.signature(_FUNCTIONS[name]).parameters
+        known = [key for key in parameters if key not in _ARRAYS]
+        options = _options(file, [*known, "labels", *OF_ADC])
         link = _link(options)
-        prior, unused = options.pop("prior", None), ["certificate", "method"]
+        prior, unused = options.pop("prior", None), {"certificate", "method"}
         if name == "detect" and not file.read("wants_info").item():
-            unused.append("bits")  # reading them may warn of their labels
-        choices = Choices("H", "r", "x", "noise_var", batch_axes="last", prior=prior)
+            unused.add("bits")  # reading them may warn of their labels
+        choices = Choices(*_ARRAYS, batch_axes="last", prior=prior)
         problems = problems_in(file, link, choices, "needed" if name == "audit" else "none")
     batch = problems.batch
     given = [] if problems.answers is None else [problems.answers]
@@ -94,9 +88,8 @@ def _run(request: Path) -> dict[str, Any]:
     if name == "llr":
         arrays = {"llr": found.reshape(batch.shape + found.shape[-2:])}
     else:
-        arrays = {
-            one.name: getattr(found, one.name) for one in fields(found) if one.name not in unused
-        }
+        names = [field.name for field in fields(found) if field.name not in unused]
+        arrays = {key: getattr(found, key) for key in names}
         arrays["status"] = 1 + (found.status[..., np.newaxis] == STATUSES).argmax(axis=-1)
     result = {
         key: problems.layout.restored(np.asarray(array), len(batch.shape))

@@ -20,7 +20,7 @@ _this_thread = _ThisThread()
 
 
 class Cancelled(BaseException):
-    """This ends cancelled work. It is no `Exception`, so that no library takes it for a failure."""
+    """Raised to end cancelled work. It is no `Exception`, so no library takes it for a failure."""
 
 
 class OutOfTimeError(Exception):

@@ -32,7 +32,7 @@ class _Packed(NamedTuple):
 
 
 class PickledFunction:
-    """This calls `function` wherever it is sent. `user_code` names the user's functions inside it.
+    """A function that can be sent to a worker. `user_code` names the user's functions inside it.
 
     The user's own modules are sent by value, since a worker that imported them would miss a reload
     or a changed global. What cannot be sent so is compared on arrival.
@@ -98,7 +98,7 @@ def _unpack(packed: _Packed) -> Any:
 
 
 class WorkerTracebackError(Exception):
-    """This shows the worker's traceback, as the cause of its exception."""
+    """The worker's traceback, shown as the cause of its exception."""
 
 
 class Failure(NamedTuple):
@@ -132,7 +132,7 @@ class Failure(NamedTuple):
 
 
 class _WithoutInit:
-    """This unpickles as an exception whose `__init__` has not run.
+    """A stand-in that unpickles as an exception whose `__init__` has not run.
 
     Plain pickling loses any exception whose `__init__` takes more than its message, or that holds
     a lock. The user could then not catch their own error when it comes from a worker.

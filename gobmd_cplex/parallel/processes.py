@@ -30,7 +30,7 @@ def can_start_processes() -> bool:
 
 
 class Processes:
-    """This pool starts with its first task, and again after one of its processes has died."""
+    """A pool that starts with its first task, and again after one of its processes has died."""
 
     def __init__(self, count: int, is_reusable: bool) -> None:
         self._key, self._is_reusable = (os.getpid(), count), is_reusable
@@ -41,10 +41,7 @@ class Processes:
 
         while True:
             self._pool = self._pool or loky.ProcessPoolExecutor(
-                self._key[1],
-                initializer=_start_worker,
-                initargs=(os.getpid(),),
-                env=_ONE_THREAD,
+                self._key[1], initializer=_start_worker, initargs=(os.getpid(),), env=_ONE_THREAD
             )
             try:
                 return run_in_thread(_submit_without_sigint, self._pool, function, task)

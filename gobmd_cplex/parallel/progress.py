@@ -9,7 +9,7 @@ _TARGET_SECONDS = 0.1  # a task this long hides its overhead and still balances 
 
 
 class TaskSizer:
-    """This chooses the size of the next task from the speed seen so far."""
+    """The size of the next task, chosen from the speed seen so far."""
 
     def __init__(self, largest: int) -> None:
         self._largest = max(largest, 1)

@@ -14,7 +14,7 @@ from .arrays import Array, Flags, Floats
 
 MAX_ROWS = 65_536
 MAX_SYMBOLS = 1_024
-_PIECE = 2**13  # and short enough that BLAS leaves its threads asleep
+_PIECE = 2**13  # entries that are checked at a time; so few that BLAS starts no threads
 _ROUNDING = 1e-6  # the imaginary share that complex arithmetic leaves, in single precision too
 NO_COVARIANCE = (
     "Correlated noise is not modelled, since the samples' likelihoods would not multiply; if the "

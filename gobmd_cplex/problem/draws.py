@@ -15,7 +15,7 @@ from .snr import noise_var_at
 
 
 class RandomProblem(NamedTuple):
-    """This holds a channel, what was received through it, the noise variance, and what was sent."""
+    """A channel, what was received through it, the noise variance, and what was sent."""
 
     H: Array
     r: Array

@@ -12,6 +12,7 @@ from .adcs import Adc, Adcs
 from .arrays import stack_parts
 from .constellations.alphabet import Alphabet
 from .constellations.constellation import Constellation
+from .constellations.named import SQUARES
 from .link import Link
 from .quantizer import Quantizer
 
@@ -88,23 +89,11 @@ class StoredLink(NamedTuple):
         offsets = "no offsets" if self.adc_offset is None else "with offsets"
         return [" and ".join(names), "mixed ADCs" if self.adc == _MIXED else adc, offsets]
 
-    def beyond_keywords(self) -> str | None:
-        """Name what this link has that `keywords` would leave out."""
-        if any(self.adc_offset or ()):
-            return "an ADC with an offset for each antenna"
-        if self.adc == _MIXED:
-            return "mixed ADCs"
-        if "," in self.modulation:
-            return "a modulation for each user"
-        return f"these {self.modulation}" if self.modulation.endswith("points") else None
-
     def keywords(self) -> dict[str, Any]:
-        """Return the keywords of a link with the same error rates in Rayleigh fading."""
+        """Return the keywords for `error_bounds`, if that covers this link."""
         modulation: Any = self.modulation
         if self.points and modulation in ("bpsk", "qpsk"):  # only their size matters
-            square = np.array(
-                [-1, 1] if modulation == "bpsk" else [-1 - 1j, -1 + 1j, 1 - 1j, 1 + 1j]
-            )
+            square = SQUARES[modulation].points
             size = np.linalg.norm(self.points) / np.linalg.norm(square)
             modulation = Constellation(size * square, self.labels)
         keywords = {"modulation": modulation, "unit_energy": self.unit_energy}

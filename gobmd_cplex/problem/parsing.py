@@ -28,8 +28,7 @@ _MAX_AMPLITUDE = 1e140  # in units of σ; sums of squares of this stay finite
 
 def parse_problem(H: object, r: object, noise_var: object, link: Link) -> Batch:
     """Check one problem, and return it as a batch with no axes."""
-    channel = numeric("H", H)
-    received = numeric("r", r)
+    channel, received = numeric("H", H), numeric("r", r)
     shape = () if isinstance(noise_var, float) else numeric("noise_var", noise_var).shape
     if channel.ndim != 2:
         hint = "; detect_batch takes batches" if channel.ndim > 2 else ""
@@ -60,7 +59,7 @@ def parse_batch(H: object, r: object, noise_var: object, link: Link) -> Batch:
         cure = f". For several vectors through each channel, give H the shape {padded}"
         raise InputError(cause + cure if padded else cause)
     _warn_of_block_fading(channel.shape, received.shape)
-    _warn_of_left_axes("r", received.shape, "H", channel.shape[:-2])
+    _warn_of_first_axes("r", received.shape[:-1], "H", channel.shape[:-2])
     noise = variances(noise_var)
     warn_of_noise_column(noise.shape, shape, antennas, received.ndim < given.ndim)
     noise = _along_r(noise, shape, antennas)
@@ -70,19 +69,17 @@ def parse_batch(H: object, r: object, noise_var: object, link: Link) -> Batch:
     return batch
 
 
-def parse_answers(batch: Batch, x: object, name: str = "x") -> tuple[Batch, Floats]:
+def parse_answers(batch: Batch, x: object) -> tuple[Batch, Floats]:
     """Return the levels of given answers, and the batch, broadcast against each other."""
-    given = finite(name, x)
-    users = batch.H.shape[-1]
+    given, users = finite("x", x), batch.H.shape[-1]
     answers = as_vectors(given, users, len(batch.shape))
     shape = None if answers is None else common_shape(batch.shape, answers.shape[:-1])
     if answers is None or shape is None:
-        raise InputError(
-            f"{name} has shape {given.shape}, but the problems call for {(*batch.shape, users)}"
-        )
-    _warn_of_left_axes(name, answers.shape, "the problems", batch.shape)
-    warn_of_more_answers(name, answers.shape[:-1], batch.shape)
-    levels = batch.link.alphabets.levels_of(name, answers)
+        wanted = (*batch.shape, users)
+        raise InputError(f"x has shape {given.shape}, but the problems call for {wanted}")
+    _warn_of_first_axes("x", answers.shape[:-1], "H and r", batch.shape)
+    _warn_of_first_axes("H and r", batch.shape, "x", answers.shape[:-1])
+    levels = batch.link.alphabets.levels_of("x", answers)
     return batch.widened(shape), np.broadcast_to(levels, shape + levels.shape[-1:])
 
 
@@ -137,34 +134,20 @@ def _warn_of_block_fading(channel: Shape, received: Shape) -> None:
         )
 
 
-def _warn_of_left_axes(name: str, shape: Shape, other: str, batch: Shape) -> None:
-    """Warn if vectors with too few batch axes also fit the first ones of another array."""
-    own, rest = shape[:-1], shape[-1:]
+def _warn_of_first_axes(name: str, own: Shape, other: str, batch: Shape) -> None:
+    """Warn if an array with too few batch axes also fits the first ones of another array."""
     if fits_first_axes(own, batch):
         ones = (1,) * (len(batch) - len(own))
         warn(
-            f"{name} of shape {shape} is lined up with the last batch axes of {other}, {batch}, as "
-            f"in NumPy. For the first ones, give {name} the shape {own + ones + rest}; to confirm "
-            f"this reading, give it the shape {ones + shape}"
-        )
-
-
-def warn_of_more_answers(name: str, answers: Shape, batch: Shape) -> None:
-    """Warn if answers have more batch axes than the problems, which also fit the first of them."""
-    if fits_first_axes(batch, answers):
-        ones = (1,) * (len(answers) - len(batch))
-        warn(
-            f"{name} has the batch axes {answers}, and the problems, {batch}, are lined up with "
-            f"the last of them, as in NumPy. For the first ones, give H and r the batch axes "
-            f"{batch + ones}; to confirm this reading, give r the batch axes {ones + batch}"
+            f"the batch axes of {name}, {own}, are lined up with the last ones of {other}, "
+            f"{batch}, as in NumPy. For the first ones, give {name} the batch axes {own + ones}; "
+            f"to confirm this reading, the batch axes {ones + own}"
         )
 
 
 def fits_first_axes(shorter: Shape, longer: Shape) -> bool:
     """Tell whether a batch with fewer axes than another matches its first ones."""
-    return (
-        len(shorter) < len(longer) and math.prod(shorter) > 1 and shorter == longer[: len(shorter)]
-    )
+    return shorter != longer and shorter == longer[: len(shorter)] and math.prod(shorter) > 1
 
 
 def warn_of_noise_column(noise: Shape, shape: Shape, antennas: int, r_is_columns: bool) -> None:
@@ -223,9 +206,8 @@ def _checked(H: Array, r: Array, noise: Floats, link: Link) -> Batch:
         )
     if not is_complex and r.dtype.kind == "c":
         if r.imag.any():
-            raise InputError(
-                Text("H is real but r is complex: for complex symbols {make H complex too}")
-            )
+            cause = "H is real but r is complex: for complex symbols {make H complex too}"
+            raise InputError(Text(cause))
         r = r.real
     link.alphabets.check_users(H.shape[-1])
     adcs = link.adcs

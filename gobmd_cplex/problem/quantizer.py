@@ -12,13 +12,16 @@ from numpy.typing import ArrayLike
 
 from ..errors import InputError, warn
 from ..text import Text
-from .adcs import Adc, Adcs
-from .adcs import Cells as Cells  # a quantizer that 1.3.0 pickled names it in this module
+from .adcs import (
+    Adc,
+    Adcs,
+    Cells as Cells,  # a quantizer that 1.3.0 pickled names it in this module
+)
 from .arrays import Array
 from .checks import finite, flat, in_double, numeric, real_number, whole_number
 
 MAX_BITS = 16
-# An outer threshold stands for infinity if it is this large, and dwarfs its neighbour by as much.
+# An outer threshold stands for infinity if it is this many times as large as its neighbour and 1.
 _HUGE = 1e15
 # A pickle keeps only these. Those of earlier releases also have cached values, which are dropped.
 _STATE = ("thresholds", "outputs", "offset", "quantizers", "_is_offset_a_column")
@@ -55,7 +58,7 @@ class Quantizer:
     """
 
     thresholds: tuple[float, ...]
-    # An instance holds these only if they were given. Stores recognise it by what it holds.
+    # An instance has these two only if they were given, so that old stores still recognise it.
     outputs: tuple[float, ...] | None = None
     offset: tuple[complex, ...] | None = None
 
@@ -234,9 +237,8 @@ def _checked_thresholds(given: object) -> tuple[float, ...]:
     if len(edges) > 1 and edges[-1] >= _HUGE * max(abs(edges[-2]), 1) and edges[-2] > -math.inf:
         del edges[-1]
     if not np.isfinite(edges).all():
-        raise InputError(
-            Text("thresholds must include a finite one; {Quantizer.ideal()} has none at all")
-        )
+        cause = "thresholds must include a finite one; {Quantizer.ideal()} has none at all"
+        raise InputError(Text(cause))
     return tuple(edges)
 
 

@@ -104,7 +104,7 @@ class Problem:
 
 
 class Problems(Problem):
-    """This is a stack of problems of one size and link."""
+    """A stack of problems of one size and link."""
 
     def __len__(self) -> int:
         return len(self.rows.offset)

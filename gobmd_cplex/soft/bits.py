@@ -27,7 +27,7 @@ _STATE = np.dtype([("symbol", "i8"), ("bit", "i8"), ("region", "i8")])  # of the
 
 
 class Bits(NamedTuple):
-    """These arrays describe the bits of a problem, or of a stack. The last three are K by bits."""
+    """Arrays that describe the bits of a problem, or of a stack. The last three are K by bits."""
 
     x: Floats  # the best vector
     log_best: Floats  # log of the least F so far with the bit flipped

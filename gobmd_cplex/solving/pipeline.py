@@ -28,12 +28,7 @@ class _Part(NamedTuple):
 
 
 def solve_batch(
-    work: Work,
-    detector: Detector,
-    batch: Batch,
-    *extras: Array,
-    workers: object,
-    progress: object,
+    work: Work, detector: Detector, batch: Batch, *extras: Array, workers: object, progress: object
 ) -> Fields:
     """Apply `work` to a batch in parts. The fields have the batch's axes first, as `extras` do."""
     total, issued = len(batch), 0

@@ -18,7 +18,7 @@ from ..problem.checks import whole_number
 
 @dataclass(frozen=True)
 class Batched:
-    """This marks a detector of `simulate` that takes and returns arrays with one batch axis first.
+    """A detector of `simulate` that takes and returns arrays with one batch axis first.
 
     Parameters
     ----------
@@ -145,13 +145,15 @@ def function_identity(function: Any) -> str:
     """Return a function's name, and a hash of its source and of the numbers bound to it."""
     if isinstance(function, functools.partial):
         bound = [*function.args, *(v for pair in sorted(function.keywords.items()) for v in pair)]
-        return f"{function_identity(function.func)} with {_plain(bound)}"
+        return f"{function_identity(function.func)} with {_numbers_and_text(bound)}"
     try:
         source = inspect.getsource(function if inspect.isroutine(function) else type(function))
     except (OSError, TypeError):
         code = getattr(function, "__code__", None)
-        source = repr((code.co_code, code.co_names, _plain(code.co_consts))) if code else ""
-    defaults = _plain(getattr(function, "__defaults__", None) or ())
+        source = (
+            repr((code.co_code, code.co_names, _numbers_and_text(code.co_consts))) if code else ""
+        )
+    defaults = _numbers_and_text(getattr(function, "__defaults__", None) or ())
     digest = hashlib.sha256(f"{source.strip()}{defaults}".encode()).hexdigest()[:12]
     return f"function {function_name(function)} {digest}"
 
@@ -161,5 +163,5 @@ def without_sources(identity: str) -> str:
     return re.sub(r"(function \S+) [0-9a-f]{12}\b", r"\1", identity)
 
 
-def _plain(values: Iterable[object]) -> list[str]:
+def _numbers_and_text(values: Iterable[object]) -> list[str]:
     return [str(value) for value in values if isinstance(value, str | numbers.Number)]

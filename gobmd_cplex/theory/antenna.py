@@ -36,7 +36,7 @@ _PANEL_RADIANS, _PANEL_SIGMAS = 16.0, 1.25
 
 
 class Antenna:
-    """This computes M(t) for one ADC and one noise level, for vectors of `n_bits` bits."""
+    """The function M(t) for one ADC and one noise level, for vectors of `n_bits` bits."""
 
     def __init__(
         self,

@@ -17,6 +17,7 @@ from ..problem.arrays import Floats, public_function
 from ..problem.checks import real_number, whole_number
 from ..problem.constellations.modulation import Modulation
 from ..problem.link import Link
+from ..problem.link_settings import StoredLink, settings_of
 from ..problem.quantizer import Quantizer
 from ..problem.snr import checked_snr_per, link_at, snr_points
 from .pairs import Pairs
@@ -31,7 +32,7 @@ _RAYLEIGH = {"channel": "rayleigh", "correlation": 0, "power_control": False, "p
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ErrorBounds:
-    """These are the bounds that `error_bounds` returns. Each is an array over `snr_db`.
+    """The bounds that `error_bounds` returns. Each is an array over `snr_db`.
 
     Attributes
     ----------
@@ -231,29 +232,33 @@ def beyond_rayleigh(others: Mapping[str, object], subject: str) -> str | None:
 
 def _check_scope(link: Link, users: int, points: list[float], others: Mapping[str, object]) -> None:
     if other := beyond_rayleigh(others, "the bounds take"):
-        refuse_link(other)
-    one = link.alphabets.shared
-    if one is None:
-        refuse_link("a modulation for each user")
+        _refuse(other)
+    check_covered(StoredLink.of(settings_of(link)))
+    one = link.alphabets.each[0]
     if one.square is None or one.square.side > 2:
-        refuse_link(
-            f"the modulation {one.name}" if one.square or one.is_named else f"these {one.name}"
-        )
-    if (one.bits[0] == one.bits[-1]).any():  # these are opposite corners
-        refuse_link("labels in which neighbours differ in two bits")
-    if link.adcs.is_mixed or isinstance(link.adc_bits, tuple):
-        refuse_link("mixed ADCs")
-    if link.adcs.has_offset:
-        refuse_link("an ADC with an offset for each antenna")
+        _refuse(f"the modulation {one.name}")
+    if (one.bits[0] == one.bits[-1]).any():  # the first and the last point are opposite corners
+        _refuse("labels in which neighbours differ in two bits")
     if users > _MOST_USERS:
         raise InputError(f"the bounds are computed for at most {_MOST_USERS} users, not {users}")
     if outside := [point for point in points if not _LEAST_DB <= point <= _MOST_DB]:
-        raise InputError(
-            f"the bounds are computed from {_LEAST_DB} to {_MOST_DB} dB, not at {outside[0]:g} dB"
-        )
+        covered = f"from {_LEAST_DB} to {_MOST_DB} dB"
+        raise InputError(f"the bounds are computed {covered}, not at {outside[0]:g} dB")
 
 
-def refuse_link(what: str) -> NoReturn:
+def check_covered(link: StoredLink) -> None:
+    """Refuse a link whose users or antennas differ, or whose points are no square."""
+    if math.isnan(link.bits):
+        _refuse("mixed ADCs")
+    if any(link.adc_offset or ()):
+        _refuse("an ADC with an offset for each antenna")
+    if "," in link.modulation:
+        _refuse("a modulation for each user")
+    if link.modulation.endswith("points"):
+        _refuse(f"these {link.modulation}")
+
+
+def _refuse(what: str) -> NoReturn:
     raise InputError(
         f"the bounds do not cover {what}. They hold for BPSK and QPSK, independent Rayleigh "
         "fading, a known channel and the same ADC at every antenna. For other links, use "

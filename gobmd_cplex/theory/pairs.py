@@ -51,7 +51,7 @@ _T, _WEIGHTS = _quadrature()
 
 
 class Pairs:
-    """This holds M for the classes of one link at one SNR, and serves any number of antennas.
+    """The values of M for the classes of one link at one SNR. They serve any number of antennas.
 
     `sigma` and the thresholds are in units of the standard deviation of one part of Hx.
     """

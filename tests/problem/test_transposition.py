@@ -100,10 +100,10 @@ def test_a_small_square_block_of_answers_warns_too():
 @pytest.mark.parametrize(
     ("shapes", "warning"),
     [
-        ({"x": (3, 1, 2)}, r"x has the batch axes \(3, 1\).*axes \(1, 3\)"),
-        ({"r": (3, 3, 4), "x": (3, 2)}, r"x of shape.*\(3, 1, 2\).*\(1, 3, 2\)"),
-        ({"r": (3, 1, 4), "x": (3, 2)}, "x of shape"),
-        ({"H": (3, 1, 4, 2)}, r"r of shape.*\(3, 1, 4\).*\(1, 3, 4\)"),
+        ({"x": (3, 1, 2)}, r"axes of H and r.*axes \(3, 1\).*axes \(1, 3\)"),
+        ({"r": (3, 3, 4), "x": (3, 2)}, r"axes of x.*axes \(3, 1\).*axes \(1, 3\)"),
+        ({"r": (3, 1, 4), "x": (3, 2)}, "axes of x"),
+        ({"H": (3, 1, 4, 2)}, r"axes of r.*axes \(3, 1\).*axes \(1, 3\)"),
         ({"r": (4, 4, 1), "noise_var": (4, 1)}, r"each problem.*\(1, 4\).*\(4, 1, 1\)"),
         ({"r": (1, 4), "noise_var": (4, 1)}, "each problem"),
         ({"x": (3, 2)}, None),

@@ -227,11 +227,7 @@ def _log_weight(entry: Any, j: int, nearest: Floats, means: Floats, variances: F
 
 @inlined
 def _move_site(
-    precision: Floats,
-    linear: Floats,
-    k: int,
-    cavity: _Moments,
-    moments: _Moments,
+    precision: Floats, linear: Floats, k: int, cavity: _Moments, moments: _Moments
 ) -> None:
     variance = max(moments.variance, _FLOOR)
     proposed = 1 / variance - 1 / cavity.variance

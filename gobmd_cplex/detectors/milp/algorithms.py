@@ -16,7 +16,7 @@ def algorithm_1(milp: Milp, budget: Budget) -> None:
     """Run Algorithm 1, which solves one MILP in each round."""
     while True:
         log_bound = milp.solve(budget)  # line 3
-        if (solution := milp.solution()) is None:  # a limit came first
+        if (solution := milp.solution()) is None:  # a limit stopped CPLEX before any solution
             milp.report_bound(log_bound)
             return
         milp.offer(solution)
@@ -25,7 +25,7 @@ def algorithm_1(milp: Milp, budget: Budget) -> None:
         if violated.is_empty:
             return  # line 7
         if milp.holds(violated) or milp.is_finished:
-            return  # another round would change nothing
+            return  # the MILP has these cuts already, or is of no further use
         milp.add_cuts(violated)  # line 5
 
 
@@ -53,5 +53,6 @@ def algorithm_2(
 
     log_start = milp.state.log_u
     log_bound = milp.branch_and_cut(budget, decide_integer_solution, cannot_beat_u)
-    # That test closes subproblems against vectors that CPLEX never sees. It did see the start.
+    # `cannot_beat_u` closes subproblems by vectors that CPLEX never sees, so CPLEX's bound may
+    # rightly exceed U. Only the starting vector, which CPLEX did see, can then refute that bound.
     milp.report_bound(log_bound, log_known=log_start if cannot_beat_u else None)

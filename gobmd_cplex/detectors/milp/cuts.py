@@ -24,7 +24,7 @@ _STEEP_SLOPE = 25  # of log g along one symbol; Rayleigh channels reach it at ab
 
 
 class Cuts(NamedTuple):
-    """These cuts are the inequalities w[rows] >= constant + slopes @ u."""
+    """Cuts are inequalities w[rows] >= constant + slopes @ u."""
 
     rows: Integers
     constant: Floats
@@ -58,7 +58,7 @@ class Cuts(NamedTuple):
 
 
 class Tangents:
-    """This makes the cuts of one model, whose units are set by the reference value U."""
+    """The maker of the cuts of one model, whose units are set by the reference value U."""
 
     def __init__(self, problem: Problem, log_reference: float) -> None:
         self.problem, self.columns = problem, columns_for(problem.table)

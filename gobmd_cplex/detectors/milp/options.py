@@ -20,7 +20,7 @@ Constraints = Callable[[Any, list[Any]], object]
 
 @dataclass(frozen=True, kw_only=True)
 class Gobmd:
-    """These are the options of the paper's Algorithm 2 in CPLEX.
+    """The options of the paper's Algorithm 2 in CPLEX.
 
     Parameters
     ----------
@@ -57,7 +57,7 @@ class Gobmd:
         given = {} if self.parameters is None else self.parameters
         if not isinstance(given, Mapping):
             raise InputError(f"parameters must map dotted names to values, not {given!r}")
-        object.__setattr__(self, "parameters", dict(map(_plain, given.items())))
+        object.__setattr__(self, "parameters", dict(map(_in_python_types, given.items())))
         if self.constraints is not None and not callable(self.constraints):
             raise InputError("constraints must be a function of (model, x)")
         if not hasattr(self.log, "write") and (np.ndim(self.log) or self.log not in (0, 1, None)):
@@ -69,7 +69,7 @@ class Gobmd:
             raise InputError(f"export must be a path ending in {_EXPORT_SUFFIXES}: {self.export!r}")
 
 
-def _plain(item: tuple[object, object]) -> tuple[str, object]:
+def _in_python_types(item: tuple[object, object]) -> tuple[str, object]:
     """Convert a parameter to Python's own types, which are all that cplex takes."""
     name, value = item
     value = value.item() if isinstance(value, np.generic) else value

@@ -20,7 +20,7 @@ def count_indicators(problem: Problem) -> int:
 
 
 class Priors:
-    """These are the costs in the units of one model. Any above 2U count as 2U, which is enough."""
+    """The costs in the units of one model. Any above 2U count as 2U, which is enough."""
 
     def __init__(self, costs: Floats, tangents: Tangents) -> None:
         with np.errstate(divide="ignore"):

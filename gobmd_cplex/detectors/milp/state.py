@@ -13,7 +13,7 @@ from ..protocol import PROVEN_GAP, UNPROVEN
 
 
 class Solution(NamedTuple):
-    """This is a solution (x, w) of the MILP, with x at levels."""
+    """A solution (x, w) of the MILP, with x at levels."""
 
     x: Floats
     u: Floats  # x as CPLEX has it

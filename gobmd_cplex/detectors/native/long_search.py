@@ -45,7 +45,7 @@ _SLICES_PER_BUDGET = 16  # at most, so that the last slices of an enumeration ar
 _ATTEMPT = np.dtype(
     [
         ("step_budget", "i8"),
-        ("is_on_root", "i8"),  # or else on the top node
+        ("is_on_root", "i8"),  # true for the root, and false for the top node
         ("is_enumerating", "i8"),
         ("fit_effort", "i8"),
         ("effort_after_fit", "i8"),

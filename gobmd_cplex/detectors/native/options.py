@@ -7,7 +7,7 @@ from ...problem.checks import flag
 
 @dataclass(frozen=True)
 class Native:
-    """These are the options of the compiled branch and bound, which is exact and needs no CPLEX.
+    """The options of the compiled branch and bound, which is exact and needs no CPLEX.
 
     Parameters
     ----------

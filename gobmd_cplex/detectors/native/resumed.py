@@ -25,7 +25,7 @@ TANGENTS_ALONE = 3 * SLICE  # with one bit, a search that ends within this effor
 
 
 class _LimitReachedError(Exception):
-    """This ends a search from inside any of its steps."""
+    """Raised inside any step of a search when a time limit or a node limit ends the search."""
 
 
 class ResumedSearch:

@@ -38,7 +38,7 @@ _STATE = np.dtype(
         ("effort", "i8"),  # in all
         ("root_log_bound", "f8"),
         ("largest_gap", "f8"),  # U - f(y) up to which a node waits for the quadratic bound
-        ("branch_gain", "f8"),  # and with the curvature, this gives the least such gap
+        ("branch_gain", "f8"),  # times the curvature, it is the least gap at which a node waits
         ("wants_quadratic", "i8"),  # true if the top node waits for the quadratic bound
         ("first_slice", "i8"),  # the effort after which a search counts as long
         ("free_depth", "i8"),  # the open nodes up to which a box may be split anywhere

@@ -36,7 +36,7 @@ _CHUNK, _LONGEST_HEADER = 2**20, 2**22
 
 
 class _Variable:
-    """This reads one top-level variable. Going back in a compressed one restarts it."""
+    """A reader of one top-level variable. Going back in a compressed one restarts it."""
 
     def __init__(
         self, file: BinaryIO, start: int, size: int, is_compressed: bool, order: str

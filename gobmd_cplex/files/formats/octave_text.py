@@ -31,18 +31,18 @@ _MOST_NESTED = 256  # Python's stack has room for about so many levels
 
 
 def is_octave_text(start: bytes) -> bool:
-    return bool(_START.match(_plain(start)))
+    return bool(_START.match(_as_utf8_lines(start)))
 
 
 def list_octave_text(content: bytes) -> dict[str, Node]:
-    reader, variables = _Reader(_plain(content)), {}
+    reader, variables = _Reader(_as_utf8_lines(content)), {}
     while reader.goes_on():
         name, node = reader.variable(depth=0)
         variables[name] = node
     return variables
 
 
-def _plain(content: bytes) -> bytes:
+def _as_utf8_lines(content: bytes) -> bytes:
     """Remove a byte-order mark, and undo UTF-16 and the line ends of other systems."""
     if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         content = content.decode("utf-16", errors="replace").encode()

@@ -58,7 +58,7 @@ class Entry:
 
 @dataclass(frozen=True)
 class Cells:
-    """This is a cell array or a struct array, with its items in MATLAB's order."""
+    """A cell array or a struct array, with its items in MATLAB's order."""
 
     shape: tuple[int, ...]
     items: list["Node"]

@@ -83,20 +83,16 @@ class Layout:
             return values[:, np.newaxis] if self.received_shape[1] == 1 else values[np.newaxis]
         if own == 1 and self._is_columns(self.received_shape):
             values, own = values[..., np.newaxis], 2
-        return (
-            np.moveaxis(values, range(axes, axes + own), range(own))
-            if self.batches_last
-            else values
-        )
+        moved = range(own if self.batches_last else 0)
+        return np.moveaxis(values, [axes + axis for axis in moved], moved)
 
     def _is_columns(self, shape: Shape) -> bool:
         return len(shape) > 2 and shape[1 if self.batches_last else -1] == 1
 
     def _padded(self, array: Array, own: int, axes: int) -> Array:
         batch, ones = array.shape[:-own], (1,) * (axes + own - array.ndim)
-        return array.reshape(
-            (batch + ones if self.batches_last else ones + batch) + array.shape[-own:]
-        )
+        padded = batch + ones if self.batches_last else ones + batch
+        return array.reshape(padded + array.shape[-own:])
 
 
 def other_block_reading(layout: Layout, channel: Shape) -> str | None:

@@ -23,10 +23,11 @@ from .noise import noise_first, read_noise
 from .roles import candidates, find_variable
 
 MAX_PROBLEMS = 10**7
+_ROLES = ("channel", "samples", "noise", "answers", "prior")
 
 
 class Choices(NamedTuple):
-    """The choices are what the user says of a file, under the names of the command's flags."""
+    """What the user says of a file, under the names of the command's flags."""
 
     h_name: str | None = None
     r_name: str | None = None
@@ -47,16 +48,13 @@ class ProblemFile:
     prior: Array | None  # batch axes first
 
 
-def problems_in(
-    file: ArrayFile, link: Link, options: Choices, answers: str = "none"
-) -> ProblemFile:
+def problems_in(file: ArrayFile, link: Link, options: Choices, answers: str) -> ProblemFile:
     """Read the file; `answers` says whether x_hat is "needed", "optional" or of no use."""
     h_name = find_variable(file, roles.CHANNEL, options.h_name)
     r_name = find_variable(file, roles.RECEIVED, options.r_name)
     x_name = None
-    if answers == "needed" or (
-        answers == "optional" and (options.x_name or candidates(file, roles.ANSWERS))
-    ):
+    has_answers = answers == "optional" and (options.x_name or candidates(file, roles.ANSWERS))
+    if answers == "needed" or has_answers:
         x_name = find_variable(file, roles.ANSWERS, options.x_name)
     if options.complex_axis is not None:
         file = file.with_complex_axis(options.complex_axis, [h_name, r_name], x_name)
@@ -83,17 +81,12 @@ def problems_in(
     r = np.broadcast_to(r, (*shape, layout.antennas))
     batch = parse_batch(H, r, noise, link)
     if x is not None:
-        x = np.broadcast_to(
-            layout.vectors_first(x, layout.users, len(shape)), (*shape, layout.users)
-        )
-    names = {
-        "the channel": h_name,
-        "the samples": r_name,
-        "the noise": noise_name,
-        "the answers": x_name,
-        "the prior": options.prior,
-    }
-    used = ", ".join(f"{name} as {role}" for role, name in names.items() if name)
+        x = layout.vectors_first(x, layout.users, len(shape))
+        x = np.broadcast_to(x, (*shape, layout.users))
+    names = h_name, r_name, noise_name, x_name, options.prior
+    used = ", ".join(
+        f"{name} as the {role}" for role, name in zip(_ROLES, names, strict=True) if name
+    )
     if noise.ndim and noise.shape[-1] > 1:  # a list for something else may fit by chance
         used += f"; {noise_name} has a value for each antenna"
     prior = None if options.prior is None else _prior_in(file, options.prior, layout, batch)
@@ -121,7 +114,7 @@ def _prior_in(file: ArrayFile, name: str, layout: Layout, batch: Batch) -> Array
 
 
 def _without_last_ones(shape: Shape) -> Shape:
-    """MATLAB keeps no axes of length 1 at the end of a shape."""
+    """Remove the axes of length 1 from the end of a shape, as MATLAB does."""
     return _without_last_ones(shape[:-1]) if shape[-1:] == (1,) else shape
 
 
@@ -181,10 +174,9 @@ def _choose_layout(
     for name in filter(None, (h_name, r_name, x_name)):
         file.check(name)
     channel, received = file.entries[h_name].shape, file.entries[r_name].shape
+    is_last = stated == "last" if stated else file.batches_last
     try:
-        layouts = fitting_layouts(
-            channel, received, stated == "last" if stated else file.batches_last
-        )
+        layouts = fitting_layouts(channel, received, is_last)
     except InputError as error:
         if file.entries[h_name].is_complex or channel[-1:] != (2,) or received[-1:] != (2,):
             raise

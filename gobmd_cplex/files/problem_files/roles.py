@@ -34,8 +34,8 @@ def candidates(file: ArrayFile, role: Role) -> list[str]:
 
     A struct or text of that name counts only if it is alone.
     """
-    aliases = {_plain(alias) for alias in role.aliases}
-    return _called(file, lambda name: _plain(name.rpartition(".")[2]) in aliases)
+    aliases = {_for_comparison(alias) for alias in role.aliases}
+    return _called(file, lambda name: _for_comparison(name.rpartition(".")[2]) in aliases)
 
 
 def _called(file: ArrayFile, fits: Callable[[str], bool]) -> list[str]:
@@ -89,5 +89,5 @@ def find_channel(file: ArrayFile, chosen: str | None) -> str:
     return find_variable(file, CHANNEL, chosen or only)
 
 
-def _plain(name: str) -> str:
+def _for_comparison(name: str) -> str:
     return name.lower().replace("_", "")

@@ -52,7 +52,7 @@ SLICE = 10_000_000
 
 
 class _Compiler(Compiler):  # type: ignore[misc]
-    """This skips LLVM's passes on single functions, which the passes on the whole module repeat.
+    """A library of code without LLVM's passes on single functions, which later passes repeat.
 
     That saves an eighth of the time to compile. Without the private name, it changes nothing.
     """

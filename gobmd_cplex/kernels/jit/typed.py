@@ -11,7 +11,7 @@ from numba.extending import typeof_impl
 
 
 class Typed(tuple[Any, ...]):
-    """This stands for a named tuple in calls of kernels, and remembers its type.
+    """A stand-in for a named tuple in calls of kernels, which remembers its type.
 
     The type stays right, since neither a tuple nor the layout of our arrays ever changes.
     """

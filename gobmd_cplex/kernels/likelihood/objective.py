@@ -18,7 +18,7 @@ _DEEP_TAIL = 8.0  # once every margin is past this, terms are rescaled
 
 
 class Terms(NamedTuple):
-    """These are t_i, g_i, g_i′ and g_i″ at one point. The last three share a positive factor."""
+    """The values t_i, g_i, g_i′ and g_i″ at one point. The last three share a positive factor."""
 
     margin: Floats
     value: Floats

@@ -74,7 +74,7 @@ _STATE = np.dtype(
 
 
 class QuadraticBound(NamedTuple):
-    """This bounds one box at a time: call `fit_quadratic`, and then `tighten` or enumerate.
+    """The bound of one box at a time. Call `fit_quadratic`, and then `tighten` or enumerate.
 
     Where the parabolas keep a share s of g″, f exceeds q by about (U - f(y)) (1/s - 1) nats at the
     vectors that matter. That is the loss, and boxes with much more than the target are declined.

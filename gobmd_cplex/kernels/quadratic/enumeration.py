@@ -45,7 +45,7 @@ _NODE = np.dtype(
 
 
 class Enumeration(NamedTuple):
-    """This is the state of the depth-first search. Each table has a row for each free variable.
+    """The state of the depth-first search. Each table has a row for each free variable.
 
     Choosing a level adds ½(r + s)² + φ - min φ to the bound on q, where r is the residual and s is
     R's diagonal entry times the level's d. That is ½r² + rs + a constant, for all levels at once.

@@ -81,7 +81,7 @@ class Parabolas(NamedTuple):
 
 
 class Quadratic(NamedTuple):
-    """This is q on the free variables. The a-th has `counts[a]` choices, on `levels[a]` levels.
+    """The bound q on the free variables. The a-th has `counts[a]` choices, on `levels[a]` levels.
 
     A choice is an entry of the table that lies in the box. If the variable's partner is free too,
     that is its **mate**, and a choice sets both. Otherwise the variable is its own mate.

@@ -30,7 +30,7 @@ _UNIT_ROUNDOFF = 2.0**-53
 
 
 class Shifts(NamedTuple):
-    """These are the shifts of the free variables, and what is computed from them."""
+    """The shifts of the free variables, and what is computed from them."""
 
     diagonal: Floats  # λ
     linear: Floats  # b

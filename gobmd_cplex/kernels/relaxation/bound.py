@@ -14,12 +14,7 @@ from ..algebra.matrices import set_dots
 from ..algebra.vectors import absolute_dot, absolute_total, copy, dot
 from ..jit.compiled import inlined, inner
 from ..likelihood.objective import set_margins, sum_terms
-from ..likelihood.priors import (
-    PRIOR_ERROR,
-    add_lines,
-    has_costs,
-    set_lines,
-)
+from ..likelihood.priors import PRIOR_ERROR, add_lines, has_costs, set_lines
 from .margins import LEAST_SIZE_FOR_ANCHOR, move_margins
 from .newton import newton_step, refresh_hessian
 from .reduction import set_least_rises

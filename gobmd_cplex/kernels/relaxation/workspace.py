@@ -36,7 +36,7 @@ _MOVE = np.dtype(
 
 
 class Model(NamedTuple):
-    """This is f's quadratic model, on the variables that were free where its Hessian was taken."""
+    """The quadratic model of f, on the variables that were free where its Hessian was taken."""
 
     variables: Array
     hessian: Array

@@ -29,9 +29,9 @@ class Alphabet:
     labels: Integers | None
     factor: complex
     coordinates: Floats  # the two levels of each point
-    square: Square | None = None  # that the points lie on, or near
+    square: Square | None = None  # the square QAM or PAM on or near which the points lie
     is_named: bool = False
-    unit_energy: bool = False  # as the keyword said of a name
+    unit_energy: bool = False  # true if the keyword has scaled a named constellation
     displacement: float = 0.0  # how far rounding has moved a level from its point
     # Bare points have the Gray labels, whatever their order. These are the labels of that order,
     # if they differ.

@@ -20,7 +20,7 @@ from .table import SymbolTable
 
 @dataclass(frozen=True)
 class Alphabets:
-    """These are one alphabet for any number of users, or a list with one for each user.
+    """One alphabet for any number of users, or a list with one for each user.
 
     Arrays of symbols and of their numbers end in the users. Arrays of levels end in K.
     """

@@ -26,7 +26,7 @@ _OFF_CENTRE = 1e-2  # in deviations; a smaller mean counts as 0
 
 
 class SymbolTable:
-    """This describes the K variables of some users, with the real parts first.
+    """The table of the K variables of some users, with the real parts first.
 
     A bit belongs to the one variable on which it depends, or to the first of a pair. So arrays of
     bits have the shape (K, most bits of a variable), and `has_bit` says which places are in use.

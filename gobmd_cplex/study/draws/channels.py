@@ -107,7 +107,7 @@ class GivenChannels(Channels):
 
 class FunctionChannels(Channels):
     def name(self) -> str:
-        # What it draws shows what it holds. Few digits, since the last depend on the processor.
+        # Its first draws identify it. They are rounded, since last digits depend on the processor.
         drawn = np.array([self._called(np.random.default_rng(seed)) for seed in range(4)])
         mantissas, exponents = np.frexp(np.array([drawn.real, drawn.imag]) + 1e-9 * np.abs(drawn))
         digest = hashlib.sha256(np.ldexp(mantissas.round(4), exponents).tobytes()).hexdigest()[:16]

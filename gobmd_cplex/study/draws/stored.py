@@ -39,9 +39,8 @@ class StoredScenario(NamedTuple):
         shared: Any = [stored.get(name, 0) for name in ("antennas", "users")]
         shared += [stored.get("correlation", 0.0), stored.get("power_control", False)]
         name, pilots = stored.get("channel", "rayleigh"), stored["pilots"]
-        channels = (
-            Rayleigh(*shared) if name == "rayleigh" else _UsersChannels(*shared, stored_name=name)
-        )
+        is_rayleigh = name == "rayleigh"
+        channels = Rayleigh(*shared) if is_rayleigh else _UsersChannels(*shared, stored_name=name)
         knowledge = DftPilots(pilots) if pilots else Knowledge()
         return cls(channels, StoredLink.of(stored), knowledge, stored["snr_per"])
 

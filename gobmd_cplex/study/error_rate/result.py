@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ErrorRates:
-    """These are the error rates of exact ML. Each array has one entry for each SNR.
+    """The error rates of exact ML. Each array has one entry for each SNR.
 
     Attributes
     ----------

@@ -26,7 +26,7 @@ class Rates(NamedTuple):
 
 
 class Sums:
-    """These are the sums of plain trials, whose weights are 0 or 1."""
+    """The sums of plain trials, whose weights are 0 or 1."""
 
     def __init__(self, n_bits: int) -> None:
         self._n_bits = n_bits
@@ -59,7 +59,7 @@ class Sums:
 
 
 class WeightedSums(Sums):
-    """These are the sums of tilted trials. The rates are in the unit of the weights."""
+    """The sums of tilted trials. The rates are in the unit of the weights."""
 
     @property
     def effective_errors(self) -> float:

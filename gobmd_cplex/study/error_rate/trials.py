@@ -27,7 +27,7 @@ _rivals = functools.lru_cache(maxsize=1)(Rivals)
 
 
 class Errors(NamedTuple):
-    """This has an entry for each trial of a block."""
+    """The errors of a block, with one entry for each trial."""
 
     weights: Floats  # of a wrong vector, and 0 for a right one
     bits: Integers  # that are wrong
@@ -45,7 +45,7 @@ class Proposal(NamedTuple):
 
 
 class Tilted(NamedTuple):
-    """These are trials that are drawn, but not yet solved."""
+    """Trials that are drawn, but not yet solved."""
 
     pairs: Integers  # the numbers of the points of x and of x′
     directions: Array  # of g₁ and g₂, by trial and user

@@ -23,7 +23,7 @@ MEASURES = (
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Measures:
-    """These are the fields of `Study`, which describes them and adds its files and plots."""
+    """The fields of `Study`, which describes them and adds its files and plots."""
 
     snr_db: Floats
     trials: Integers

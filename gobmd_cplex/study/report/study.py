@@ -136,11 +136,10 @@ class Study(Measures):
             figures.check_plot_path(path)
         band = None
         if flag("theory", theory):
-            from ...theory.bounds import error_bounds, refuse_link
+            from ...theory.bounds import check_covered, error_bounds
 
             scenario = StoredScenario.of(self.settings)
-            if uncovered := scenario.link.beyond_keywords():
-                refuse_link(uncovered)
+            check_covered(scenario.link)
             band = error_bounds(snr_db=self.snr_db, **scenario.keywords())
         ax = figures.new_axes() if ax is None else ax
         plots.draw_curves(ax, curves, self.settings, intervals, bounds, band)

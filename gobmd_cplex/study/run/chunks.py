@@ -67,7 +67,7 @@ def run_chunk(
 
 
 class _DrawnTrials:
-    """These are the trials of a chunk, drawn once for all the methods."""
+    """The trials of a chunk, drawn once for all the methods."""
 
     def __init__(self, scenario: Scenario, chunk: Chunk, trials: int, is_shared: bool) -> None:
         self._scenario, self._chunk = scenario, chunk

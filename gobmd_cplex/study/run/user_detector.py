@@ -18,12 +18,12 @@ from ..methods import Batched, takes_quantizer, takes_rng
 
 # Where work is shared, one call in so many is made twice, counted through all points.
 _REPEAT_EVERY = 32
-# So are a point's first trials, if that takes at most so many seconds for each.
+# A point's first trials are all made twice, if one call takes at most so many seconds.
 _FIRST_REPEATED, _CHEAP_SECONDS = 64, 1e-3
 
 
 class UserDetector:
-    """This calls a user's detector on single trials or, if it is `Batched`, on fixed batches."""
+    """A user's detector, called on single trials or, if it is `Batched`, on fixed batches."""
 
     def __init__(
         self, label: str, detector: Callable[..., Any], scenario: Scenario, snr_db: float

@@ -33,7 +33,7 @@ class UncorrectedScenario(Scenario):
 
 
 class _ScenarioOf110(UncorrectedScenario):
-    """It draws the trials with the faults of 1.1.0, so that its stores can be read."""
+    """A scenario with the faults of 1.1.0, so that its stores can be read."""
 
     @property
     def _channel_power(self) -> float:

@@ -25,7 +25,7 @@ _CODES = {status: code for code, status in enumerate(STATUSES.tolist())}
 
 @dataclass
 class StoredFingerprint:
-    """This records what a function held at its first trial, and what it has changed in itself.
+    """A record of what a function held at its first trial, and what it has changed in itself.
 
     The second part lets a function that counts its calls resume. Those values are not compared,
     and only the replay of stored trials shows whether they matter.
@@ -251,7 +251,7 @@ class StoredMethod(StoredFunction):
 
 
 class StoredChannel(StoredFunction):
-    """This is the channel function. Its source and first draws are among the store's settings."""
+    """The channel function. Its source and first draws are among the store's settings."""
 
     def __init__(self, database: Database, channels: Channels, is_assumed: bool) -> None:
         super().__init__(database, CHANNEL, channels.function, is_assumed)

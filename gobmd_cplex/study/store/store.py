@@ -20,7 +20,7 @@ from .recognition import StoredChannel, StoredFunction, StoredMethod
 from .replay import Runner, replay
 from .schema import stored_scenario
 
-_COMMIT_SECONDS = 0.5  # each commit waits for the disk
+_COMMIT_SECONDS = 0.5  # the least time between two commits, each of which waits for the disk
 
 
 @contextlib.contextmanager

@@ -10,7 +10,7 @@ Handler = Callable[[Any], object]  # it gets CPLEX's context
 
 
 class Callback:
-    """This calls one handler at integer candidates, and perhaps another at every node.
+    """A callback with one handler for integer candidates, and perhaps another for every node.
 
     It ends the solve once `is_obsolete` says so, or a handler has raised an error.
     """

@@ -22,7 +22,7 @@ _solving = threading.Lock()  # for where cplex's own SIGINT handler is in use
 
 
 class _SolverThread(threading.Thread):
-    """This thread runs one CPLEX solve and keeps its error for the caller."""
+    """A thread that runs one CPLEX solve and keeps its error for the caller."""
 
     def __init__(self, engine: Any) -> None:
         super().__init__(name="gobmd-cplex", daemon=True)
@@ -101,7 +101,7 @@ _WITHOUT_LOG = {"mip.display": 0, "simplex.display": 0, "paramdisplay": 0}
 
 
 class _LogStream:
-    """This forwards CPLEX's log, and keeps an error of the stream, which CPLEX would drop."""
+    """A stream for CPLEX's log. It keeps any error of the user's one, which CPLEX would drop."""
 
     def __init__(self, stream: Any) -> None:
         self._stream = stream

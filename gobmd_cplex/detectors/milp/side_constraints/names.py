@@ -41,12 +41,12 @@ def allow_control_characters(model: Any) -> None:
 
 
 def _call_with_plain_text(function: Callable[..., Any], *arguments: Any, **keywords: Any) -> Any:
-    return function(*map(_plain, arguments), **{k: _plain(v) for k, v in keywords.items()})
+    return function(*map(_escaped, arguments), **{k: _escaped(v) for k, v in keywords.items()})
 
 
-def _plain(value: Any) -> Any:
+def _escaped(value: Any) -> Any:
     if type(value) in (list, tuple):
-        return type(value)(map(_plain, value))
+        return type(value)(map(_escaped, value))
     return _CONTROL.sub(_encoded, value) if isinstance(value, str) else value
 
 

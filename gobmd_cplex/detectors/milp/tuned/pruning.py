@@ -50,7 +50,7 @@ def new_memory(problem: Problem) -> Memory:
 
 
 class Pruner:
-    """This applies the tangent bound and the quadratic bound to the root and to CPLEX's nodes.
+    """The tangent bound and the quadratic bound, applied to the root and to CPLEX's nodes.
 
     If `improves` is False, as under side constraints, it never changes the incumbent.
     """
