@@ -18,6 +18,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import psutil
 import pytest
 
 import gobmd_cplex as gobmd
@@ -177,14 +178,32 @@ def output_of(code, **options):
     return out
 
 
-def reply_to_ctrl_c(child):
-    """The line that a child prints when it is interrupted, shortly after it has said "ready"."""
+def wait_until(condition):
+    """Wait for a state. The deadline only keeps a broken test from hanging."""
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+
+
+def cpu_seconds(pid):
+    """The processor time of a process, which other load on the machine does not change."""
+    return sum(psutil.Process(pid).cpu_times()[:2])
+
+
+def wait_for_work(pid, seconds):
+    before = cpu_seconds(pid)
+    wait_until(lambda: cpu_seconds(pid) > before + seconds)
+
+
+def reply_to_ctrl_c(child, after=0.5):
+    """The line that a child prints when it is interrupted, so much work after it said "ready"."""
     assert child.stdout.readline() == "ready\n"
-    time.sleep(0.7)
+    wait_for_work(child.pid, after)
+    before = cpu_seconds(child.pid)
     child.send_signal(signal.SIGINT)
-    sent = time.monotonic()
     reply = child.stdout.readline()
-    assert time.monotonic() - sent < 2
+    assert cpu_seconds(child.pid) - before < 3  # the work that it has given up would take hours
     return reply
 
 

@@ -6,14 +6,13 @@ import re
 import signal
 import subprocess
 import sys
-import time
 
 import cplex
 import numpy as np
 import pytest
 import scipy.io
 from reference import draw
-from support import assert_refused, command, is_community, output_of, python
+from support import assert_refused, command, is_community, output_of, python, wait_for_work
 
 import gobmd_cplex as gobmd
 
@@ -217,7 +216,7 @@ def test_ctrl_c_is_status_130_and_leaves_nothing(tmp_path, workers):
         start_new_session=True,
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     )
-    time.sleep(4)
+    wait_for_work(child.pid, 3)
     os.killpg(child.pid, signal.SIGINT)  # to the workers too, as a terminal does
     assert child.communicate(timeout=30)[1] == "gobmd: interrupted\n"
     assert child.returncode == 130

@@ -5,8 +5,7 @@ import itertools
 import numpy as np
 import pytest
 import scipy.io
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 from reference import KINDS, Case, draw, receive
 from support import (
     EXACT_METHODS,

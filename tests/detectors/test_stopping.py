@@ -3,7 +3,6 @@
 import gc
 import io
 import os
-import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import cplex
@@ -21,7 +20,6 @@ from support import (
 )
 
 import gobmd_cplex as gobmd
-from gobmd_cplex.detectors.milp import cuts
 from gobmd_cplex.detectors.milp.cplex import runtime as reuse
 from gobmd_cplex.kernels.annealing import Annealer
 
@@ -69,17 +67,15 @@ class Fault(BaseException):
 
 @pytest.mark.parametrize("method", ["gobmd", "gobmd-paper", gobmd.Gobmd(parameters={"threads": 2})])
 def test_an_error_in_the_callback_arrives_as_itself(method, monkeypatch, least):
-    fault, real_select = Fault(), cuts.Cuts.select
+    fault = Fault()
 
-    def select(self, chosen):
-        if sys._getframe(1).f_code.co_name == "separate":
-            raise fault
-        return real_select(self, chosen)
+    def fail(*_):
+        raise fault
 
     solve(draw(0))
     before = open_environments()
     with monkeypatch.context() as patch:
-        patch.setattr(cuts.Cuts, "select", select)
+        patch.setattr(cplex.callbacks.Context, "get_candidate_point", fail)
         with pytest.raises(Fault) as raised:
             solve(HARD, method)
     assert raised.value is fault

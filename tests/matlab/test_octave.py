@@ -8,12 +8,11 @@ import stat
 import subprocess
 import sys
 import textwrap
-import time
 from pathlib import Path
 
 import psutil
 import pytest
-from support import OCTAVE, command, copy_project, needs_octave, octave
+from support import OCTAVE, command, copy_project, needs_octave, octave, wait_for_work, wait_until
 
 import gobmd_cplex as gobmd
 from gobmd_cplex.kernels.jit import cache
@@ -45,13 +44,6 @@ def where(tmp_path):
 
 def run(code, where):
     return octave(SETUP + textwrap.dedent(code), **where)
-
-
-def wait_until(condition):
-    deadline = time.monotonic() + 30
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.05)
 
 
 def has_ended(process):
@@ -353,10 +345,11 @@ def test_two_sessions_ctrl_c_and_a_killed_octave(where):
             session.send(
                 f"gobmd_detect(draw(128, 64), signs(draw(128, 1)), 128, 'method', '{method}');"
             )
-        time.sleep(2)
         for session in sessions:
+            wait_for_work(session.server.pid, 0.5)
             os.killpg(session.process.pid, signal.SIGINT)
-        time.sleep(0.5)
+            wanted = Path(session.server.cwd(), "wanted")
+            wait_until(lambda wanted=wanted: wanted.read_text().startswith("0;"))
         for session in sessions:
             assert session.ask("isequal(gobmd_detect(h, s, 3), enumerated(h, s, 3))") == "1"
             assert int(session.ask("server()")) == session.server.pid

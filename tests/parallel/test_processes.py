@@ -1,8 +1,7 @@
 import os
-import time
 
 import psutil
-from support import output_of, python
+from support import output_of, python, wait_until
 
 from gobmd_cplex.parallel import processes
 
@@ -18,15 +17,13 @@ def test_a_worker_outlasts_a_pause_within_a_run_and_leaves_after_it(monkeypatch)
     worker = first.submit(process_id, None).result()
     first.close(is_busy=False)
 
+    (expiry,) = (timer for _, timer in processes._spare.values())
     second = processes.Processes(1, is_reusable=True)
-    time.sleep(1)
+    expiry.join()  # had it not been cancelled, it would now have ended the pool
     assert second.submit(process_id, None).result() == worker
     second.close(is_busy=False)
 
-    deadline = time.monotonic() + 20
-    while psutil.pid_exists(worker):
-        assert time.monotonic() < deadline
-        time.sleep(0.05)
+    wait_until(lambda: not psutil.pid_exists(worker))
 
 
 def test_a_worker_ignores_ctrl_c_from_its_first_line(tmp_path):

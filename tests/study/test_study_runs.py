@@ -9,7 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from support import assert_refused, command, python
+from support import assert_refused, command, python, wait_until
 
 import gobmd_cplex as gobmd
 
@@ -36,13 +36,6 @@ def stored(path):
     with contextlib.closing(sqlite3.connect(path)) as database, contextlib.suppress(sqlite3.Error):
         return database.execute("SELECT count(*) FROM outcomes").fetchone()[0]
     return 0
-
-
-def wait_until(condition):
-    deadline = time.monotonic() + 120
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
 
 
 @pytest.mark.parametrize("target_errors", [None, 40])

@@ -1,5 +1,6 @@
 """The paper's statements, on its full MILP at a tiny size."""
 
+import cplex
 import numpy as np
 import pytest
 from docplex.mp.model import Model
@@ -90,18 +91,38 @@ def test_our_cuts_are_the_papers_tangents():
     np.testing.assert_allclose(ours, papers, atol=1e-7)
 
 
-def test_the_printed_algorithm_starts_from_zero_forcing():
+@pytest.fixture
+def added_by_callback(monkeypatch):
+    """The number of cuts with which each candidate was rejected, as CPLEX itself got them."""
+    counts, reject = [], cplex.callbacks.Context.reject_candidate
+
+    def counting(context, rows, *rest):
+        counts.append(len(rows))
+        reject(context, rows, *rest)
+
+    monkeypatch.setattr(cplex.callbacks.Context, "reject_candidate", counting)
+    return counts
+
+
+def test_the_printed_algorithm_starts_from_zero_forcing(added_by_callback):
     case = draw(2, antennas=18, users=6, snr_db=0)
     start = solve(case, "gobmd-paper", time_limit=0)
     expected = np.sign(real_form(np.linalg.pinv(case.H) @ case.r))
     np.testing.assert_array_equal(real_form(start.x), expected)
-    assert 36 <= solve(case, "gobmd-paper").cuts < 0.01 * 36 * 2**12
+    added_by_callback.clear()
+    cuts = solve(case, "gobmd-paper").cuts
+    assert 36 < cuts <= 36 + sum(added_by_callback) < 0.01 * 36 * 2**12  # 36 are seed cuts
 
 
-def test_the_default_runs_cplex_unless_probing_proves_the_answer():
-    H, r, noise_var, _ = gobmd.random_problem(64, 16, snr_db=0, seed=1)
-    hard = gobmd.detect(H, r, noise_var=noise_var)
-    assert (hard.method, hard.nodes > 0, hard.cuts > 0) == ("gobmd", True, True)
+def test_the_default_runs_cplex_unless_probing_proves_the_answer(added_by_callback):
+    problems = [gobmd.random_problem(24, 6, 30, k, modulation=16) for k in range(16)]
+    H, r, noise_var, _ = zip(*problems, strict=True)
+    model = {"noise_var": noise_var[0], "modulation": 16}
+    gobmd.detect_batch(H, r, **model)  # a first call also solves a small problem of its own
+    added_by_callback.clear()
+    hard = gobmd.detect_batch(H, r, **model)
+    assert (hard.method, hard.nodes.sum() > 0) == ("gobmd", True)
+    assert sum(added_by_callback) > 0
     easy = solve(draw(0, antennas=32, users=2, snr_db=15))
     assert (easy.status, easy.nodes, easy.cuts) == ("optimal", 0, 0)
 

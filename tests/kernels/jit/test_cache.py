@@ -9,6 +9,8 @@ import sys
 import pytest
 from support import ASK_SMALL_KERNEL, only, output_of, python, reply_to_ctrl_c, with_small_kernels
 
+from gobmd_cplex.kernels.jit import cache
+
 # It prints the name of each function that it compiles. With WAIT, it stops before the callee.
 REPORTING = """
 import os, signal, sys
@@ -78,15 +80,22 @@ def test_an_upgrade_changes_the_answer_and_leaves_no_old_code(tmp_path):
 @pytest.mark.parametrize(
     "statement",
     [
-        "from .small_callee import scaled",
-        "from gobmd_cplex.small_callee import scaled",
-        "from gobmd_cplex import small_callee; scaled = small_callee.scaled",
-        "import gobmd_cplex.small_callee as other; scaled = other.scaled",
+        "from ..errors import warn",
+        "from gobmd_cplex.errors import warn",
+        "from gobmd_cplex import errors",
+        "import gobmd_cplex.errors as other",
     ],
 )
-def test_an_edit_of_a_callee_changes_the_answer(site, statement):
-    caller = site / "gobmd_cplex" / "small.py"
-    caller.write_text(caller.read_text().replace("from .small_callee import scaled", statement))
+def test_every_form_of_import_is_followed(tmp_path, monkeypatch, statement):
+    monkeypatch.setattr(cache, "PACKAGE", tmp_path)
+    caller, callee = tmp_path / "kernels" / "caller.py", tmp_path / "errors.py"
+    caller.parent.mkdir()
+    caller.write_text(f"import math\n{statement}\n")
+    callee.touch()
+    assert cache._reachable_sources(caller) == [caller, callee]
+
+
+def test_an_edit_of_a_callee_changes_the_answer(site):
     assert answer(site) == 7
     callee = site / "gobmd_cplex" / "small_callee.py"
     callee.write_text(callee.read_text().replace("return 2", "return 10"))
@@ -160,5 +169,5 @@ locked, acquire = set(), filelock.FileLock.acquire
 filelock.FileLock.acquire = lambda lock, **k: locked.add(lock.lock_file) or acquire(lock, **k)
 {ASK_SMALL_KERNEL}; print(len(locked))"""
     second = python(TELLS_WHEN_WAITING + interrupted + again, **only(site))
-    assert reply_to_ctrl_c(second) == "no\n"
+    assert reply_to_ctrl_c(second, after=0) == "no\n"
     assert second.stdout.read().endswith("factor\n7\n1\n")

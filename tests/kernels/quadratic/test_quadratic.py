@@ -12,8 +12,7 @@ from reference import KINDS, draw, real_form
 from support import assert_valid_result, real_problem, solve
 
 from gobmd_cplex.kernels.likelihood.objective import log_value
-from gobmd_cplex.kernels.quadratic import bound as steps
-from gobmd_cplex.kernels.quadratic import parabolas, reduction, shift_search, shifts
+from gobmd_cplex.kernels.quadratic import bound as steps, parabolas, reduction, shift_search, shifts
 from gobmd_cplex.kernels.quadratic.enumeration import may_lie_below, next_leaf
 from gobmd_cplex.kernels.relaxation.incumbent import new_incumbent
 from gobmd_cplex.problem.link import Link
