@@ -1,7 +1,7 @@
 """The link: which symbols are sent, and how they become samples."""
 
 import functools
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -22,6 +22,10 @@ class Link:
     quantizer: Quantizer
     is_complex: bool = True  # false for a real channel, whose samples are real too
     adc_bits: AdcBits | None = None  # if given, `at_power` makes the quantizer from these
+    adcs: Adcs = field(init=False, compare=False, repr=False)  # what the quantizer states
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "adcs", adcs_of(self.quantizer))
 
     @classmethod
     def parse(
@@ -46,10 +50,6 @@ class Link:
         return {"modulation": self.alphabets, **adc}
 
     @property
-    def adcs(self) -> Adcs:
-        return adcs_of(self.quantizer)
-
-    @property
     def parts(self) -> int:
         """Return the number of real rows for each antenna."""
         return 2 if self.is_complex else 1
@@ -69,7 +69,7 @@ class Link:
 
     def real(self) -> "Link":
         """Return this link with a real channel, where QAM stands for the matching PAM."""
-        return replace(self, alphabets=for_real_channel(self.alphabets), is_complex=False)
+        return type(self)(for_real_channel(self.alphabets), self.quantizer, False, self.adc_bits)
 
     def at_power(self, power: float) -> "Link":
         """Return this link with a fixed ADC, for samples whose mean of |y|² is this power."""

@@ -27,10 +27,9 @@ class NativeDetector(Detector):
         self.options = options or Native()
 
     def solve(self, problems: Problems, limits: Limits) -> Answers:
-        if problems.link.is_unquantized and not self.options.certificate:
-            work = problems.n_rows * problems.n_symbols**2
-            if work <= max(_LONG_NODE, _WORK_PER_SECOND * limits.seconds):
-                return self._decode(problems, limits)
+        can_decode = problems.link.is_unquantized and not self.options.certificate
+        if can_decode and _work_of(problems) <= max(_LONG_NODE, _WORK_PER_SECOND * limits.seconds):
+            return self._decode(problems, limits)
         return self._branch_and_bound(problems, limits)
 
     def _decode(self, problems: Problems, limits: Limits) -> Answers:
@@ -70,10 +69,14 @@ class NativeDetector(Detector):
         with ReusedWorkspace(new_search, problems) as kept:
             search = kept.memory
             search.state["first_slice"] = FIRST_SLICE
-            if problems.n_rows * problems.n_symbols**2 > _LONG_NODE:
+            if limits.seconds < np.inf and _work_of(problems) > _LONG_NODE:
                 search.state["time_limit"] = limits.seconds
             if self.options.certificate:
                 search = with_leaves(search, problems.n_symbols)
             memory = kept.typed if search is kept.memory else search
             run_loop(search_each, problems, answers, memory, limits, finish)
         return answers
+
+
+def _work_of(problems: Problems) -> int:
+    return problems.n_rows * problems.n_symbols**2

@@ -38,7 +38,9 @@ class Halved(Knowledge):
 
 def test_one_part_is_replaced_and_the_others_stay():
     plain, sent = PLAIN.trials(10, 3, 20)
-    inverted, same = replace(PLAIN, link=Inverting(**vars(PLAIN.link))).trials(10, 3, 20)
+    inverted, same = replace(
+        PLAIN, link=Inverting(PLAIN.link.alphabets, PLAIN.link.quantizer)
+    ).trials(10, 3, 20)
     np.testing.assert_equal((inverted.H, -inverted.r, same), (plain.H, plain.r, sent))
     halved, same = replace(PLAIN, knowledge=Halved()).trials(10, 3, 20)
     np.testing.assert_equal((2 * halved.H, halved.r, same), (plain.H, plain.r, sent))
