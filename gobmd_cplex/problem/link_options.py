@@ -16,7 +16,7 @@ OF_ADC = ("adc_bits", "adc_step", "outputs", "offset")  # the last options, whic
 
 
 class LinkOptions(NamedTuple):
-    """Numbers come as arrays. So a list always has one entry for each user or antenna."""
+    """The options. Numbers come as arrays, so a list has an entry for each user or antenna."""
 
     modulation: Any = "qpsk"
     labels: Any = None
@@ -29,14 +29,15 @@ class LinkOptions(NamedTuple):
 
     def link(self, is_sweep: bool = False, antennas: int | None = None) -> Link:
         """Return the link. In a sweep over SNR, bits alone get a step that follows the power."""
-        modulation, labels, unit_energy, *of_adc = self
+        modulation, labels, unit_energy, thresholds, bits, step, outputs, offset = self
         if isinstance(modulation, list):
             modulation = for_each_user(modulation, unit_energy, labels)
         else:
             modulation = with_labels(modulation, labels)
-        if is_sweep and all(one is None for one in (self.thresholds, *of_adc[2:])):
-            return Link.parse(modulation, unit_energy, None, self.adc_bits, antennas)
-        return Link.parse(modulation, unit_energy, _quantizer(*of_adc))
+        if is_sweep and all(one is None for one in (thresholds, step, outputs, offset)):
+            return Link.parse(modulation, unit_energy, None, bits, antennas)
+        quantizer = _quantizer(thresholds, bits, step, outputs, offset)
+        return Link.parse(modulation, unit_energy, quantizer)
 
 
 def _quantizer(thresholds: Any, bits: Any, step: Any, outputs: Any, offset: Any) -> Quantizer:

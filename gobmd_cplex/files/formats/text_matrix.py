@@ -45,12 +45,10 @@ def read_text_matrix(content: bytes, path: object) -> Array:
     text = unicodedata.normalize("NFKC", _decoded(content)).translate({0x2212: "-", 0x1A: None})
     lines = [_SPACED_SIGN.sub(r"\1", line) for line in re.split(r"\r*\n|\r", text)]
     is_comment = [bool(_COMMENT.match(line)) for line in lines]
-    content_lines = [
-        one for one, no in zip(lines, is_comment, strict=True) if one.strip() and not no
-    ]
-    sample = content_lines[-_SAMPLED_LINES:]
-    separator = max(_SEPARATORS, key=lambda one: sum(_score(_split(k, one)) for k in sample))
-    lines = [one.lstrip("#% ") if yes else one for one, yes in zip(lines, is_comment, strict=True)]
+    sample = [line for line in lines if line.strip() and not _COMMENT.match(line)][-_SAMPLED_LINES:]
+    separator = max(_SEPARATORS, key=lambda one: sum(_score(_split(line, one)) for line in sample))
+    # A comment may be the header, as NumPy writes it.
+    lines = [line.lstrip("#% ") if is_comment[k] else line for k, line in enumerate(lines)]
     rows = [_Row(k + 1, _split(line, separator)) for k, line in enumerate(lines)]
     rows = [row for row in rows if any(row.cells)]
     has_data = [not is_comment[k - 1] and _has_data(cells) for k, cells in rows]
