@@ -139,7 +139,12 @@ def _add_signal(parser: argparse.ArgumentParser) -> None:
     )
     add("--labels", metavar="LIST", help="of those points; or index (0, 1, ...), gray, a variable")
     add("--unit-energy", action="store_true", help="symbols have unit mean energy")
-    add("--thresholds", action=_Numbers, metavar="LIST", help="as in -1,0,1; or a variable's name")
+    add(
+        "--thresholds",
+        action=_Numbers,
+        metavar="LIST",
+        help="the ADC's thresholds, as in -1,0,1; or a variable's name",
+    )
     add("--adc-bits", metavar="B", help="a uniform ADC of B bits, or inf; or one for each antenna")
     add("--adc-step", metavar="D", help="its step (simulate and bounds can choose one)")
     add("--outputs", metavar="LIST", help="the value reported for each cell; or a variable's name")

@@ -5,7 +5,7 @@ import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -33,6 +33,20 @@ _LABELS_NEED_POINTS = Text("{--labels} goes with one list of points as the modul
 _alphabets = functools.lru_cache(maxsize=64)(Alphabets)
 
 
+class _BarePoints(NamedTuple):
+    """Points without labels, in a form that a cache can compare."""
+
+    points: tuple[complex, ...]
+    shape: tuple[int, ...]
+    is_set: bool
+
+    @classmethod
+    def of(cls, given: Any) -> "_BarePoints":
+        is_set = isinstance(given, set)
+        points = finite("modulation", list(given) if is_set else given)
+        return cls(tuple(points.ravel().tolist()), points.squeeze().shape, is_set)
+
+
 def alphabets_of(modulation: Any, unit_energy: object) -> Alphabets:
     """Return the alphabets that the keywords name, for a complex channel."""
     is_unit = flag("unit_energy", unit_energy)
@@ -40,14 +54,22 @@ def alphabets_of(modulation: Any, unit_energy: object) -> Alphabets:
         return _by_name(modulation, is_unit)
     if isinstance(modulation, Alphabets):  # a command has read the keywords already
         return modulation
-    if not _is_for_each_user(modulation):
-        return _alphabets((_alphabet(modulation, is_unit),), False, _other_readings(modulation))
-    return for_each_user(modulation, is_unit)
+    if _is_for_each_user(modulation):
+        return for_each_user(modulation, is_unit)
+    if isinstance(modulation, Constellation) or not _is_many(modulation):
+        return _alphabets((_alphabet(modulation, is_unit),))
+    return _by_points(_BarePoints.of(modulation), is_unit)
 
 
 @functools.lru_cache(maxsize=64)
 def _by_name(name: str, is_unit: bool) -> Alphabets:
     return _alphabets((_alphabet(name, is_unit),))
+
+
+@functools.lru_cache(maxsize=16)
+def _by_points(bare: _BarePoints, is_unit: bool) -> Alphabets:
+    alphabet = _with_checked_energy(_from_points(*bare), is_unit)
+    return _alphabets((alphabet,), False, () if bare.is_set else _other_readings(bare))
 
 
 def for_each_user(modulations: Sequence[Any], unit_energy: object, labels: Any = None) -> Alphabets:
@@ -102,25 +124,23 @@ def with_labels(modulation: Any, labels: Any) -> Any:
     return Constellation(modulation, None if is_index else labels)
 
 
-def _other_readings(given: Any) -> tuple[tuple[int, str], ...]:
+def _other_readings(bare: _BarePoints) -> tuple[tuple[int, str], ...]:
     """Return the numbers of users for which bare points could be a list, each with its warning."""
-    if not _is_bare(given) or isinstance(given, set):
-        return ()
-    points = finite("modulation", given).squeeze()
-    if points.ndim > 1:
+    points, shape, _ = bare
+    if len(shape) > 1:
         warning = Text(
             "modulation has the shape {shape}, and is taken as one constellation for every user. "
             "If each row or column belongs to one user, give {a Constellation for each user}. To "
             "confirm the one constellation, give a flat list",
-            shape=points.shape,
+            shape=shape,
         )
-        return tuple((users, warning) for users in set(points.shape))
-    if not _may_be_sizes(points.tolist()):
+        return tuple((users, warning) for users in set(shape))
+    if not _may_be_sizes(points):
         return ()
     doubt = (
         "is taken as points for every user, but it could be each user's bits or number of points"
     )
-    return ((len(points), _points_or_sizes(points.tolist(), doubt)),)
+    return ((len(points), _points_or_sizes(points, doubt)),)
 
 
 def _may_be_sizes(numbers: Sequence[complex]) -> bool:
@@ -155,13 +175,13 @@ def _is_for_each_user(given: Any) -> bool:
 
 def _alphabet(given: Any, is_unit: bool) -> Alphabet:
     if isinstance(given, Constellation):
-        alphabet = alphabet_of(given)
-    elif not isinstance(given, str) and _is_many(given):
-        is_set = isinstance(given, set)
-        points = finite("modulation", list(given) if is_set else given)
-        alphabet = _from_points(tuple(points.ravel().tolist()), points.squeeze().shape, is_set)
-    else:
-        return named_alphabet(_name_of(given), is_unit)
+        return _with_checked_energy(alphabet_of(given), is_unit)
+    if not isinstance(given, str) and _is_many(given):
+        return _with_checked_energy(_from_points(*_BarePoints.of(given)), is_unit)
+    return named_alphabet(_name_of(given), is_unit)
+
+
+def _with_checked_energy(alphabet: Alphabet, is_unit: bool) -> Alphabet:
     if is_unit and abs(alphabet.energy - 1) > 2 * ON_GRID:
         raise InputError(
             "the points given as modulation have the mean energy {energy}, which contradicts "

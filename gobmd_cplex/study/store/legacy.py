@@ -12,7 +12,6 @@ from ..draws.channels import GivenChannels
 from ..draws.datasets import name_of
 from ..draws.scenario import Scenario
 from ..draws.stored import SETTINGS_OF_100
-from ..methods import StudyMethod, identity
 
 # 1.0.0 and 1.1.0 lacked these settings. Each text says what they did instead.
 _FAULTS = {
@@ -107,9 +106,9 @@ def _of_110(scenario: Scenario, stored: Mapping[str, object], path: object) -> S
     return old
 
 
-def fault_up_to_130(scenario: Scenario, method: StudyMethod) -> str | None:
+def fault_up_to_130(scenario: Scenario, name: str) -> str | None:
     """Say what 1.3.0 or an earlier release may have done wrong with this method on this link."""
-    name, link, one = identity(method), scenario.link, scenario.link.alphabets.shared
+    link, one = scenario.link, scenario.link.alphabets.shared
     if name in ("nml", "two-stage-nml"):
         return "nML from 1.3.0 or earlier, whose step was too long at high SNR or for many antennas"
     if name != "ep":

@@ -51,8 +51,8 @@ class StoredFingerprint:
 
     def differences(self, now: Mapping[str, str]) -> list[str]:
         """Return the paths that differ. Bytecode counts only under the same Python."""
-        paths = differing(self.digests, now)
-        return [path for path in paths if self.has_comparable_code or ".<code " not in path]
+        paths, counts_code = differing(self.digests, now), self.has_comparable_code
+        return [path for path in paths if counts_code or ".<code " not in path]
 
     def mismatches(self, now: Mapping[str, str]) -> list[str]:
         """Return the differences that lie outside what the function changes itself."""
@@ -199,7 +199,8 @@ class StoredMethod(StoredFunction):
     ) -> None:
         super().__init__(database, label, user_code_in(method), is_assumed)
         self.method, self.id = method, None
-        self._identity, self._fault = identity(method), legacy.fault_up_to_130(scenario, method)
+        self._identity = identity(method)
+        self._fault = legacy.fault_up_to_130(scenario, self._identity)
 
     @property
     def fault_of_old_trials(self) -> str | None:
