@@ -12,7 +12,7 @@ from ..kernels.real_form import real_form
 from ..parallel.progress import TaskSizer, progress_bar
 from ..parallel.workers import Workers
 from ..solving.pipeline import prepare
-from .draws.channels import BLOCK
+from .draws.channels import GROUP
 from .draws.scenario import Scenario
 from .methods import StudyMethod, batch_size, defines_ml, user_code_in
 from .run.chunks import TRIAL, Chunk, run_chunk
@@ -44,11 +44,11 @@ class Sweep:
     ) -> None:
         self._scenario, self._methods, self._trials, self._store = scenario, methods, trials, store
         is_reference = np.array([defines_ml(method) for method in methods.values()])
-        has_blocks = scenario.channels.function is not None
-        self.tallies = {p: Tally(is_reference, trials, target_errors, has_blocks) for p in points}
-        self._group = max(map(batch_size, methods.values()))
+        has_groups = scenario.channels.function is not None
+        self.tallies = {p: Tally(is_reference, trials, target_errors, has_groups) for p in points}
+        self._batch_size = max(map(batch_size, methods.values()))
         self._issued = dict.fromkeys(points, 0)
-        largest = max(scenario.trials(points[0], 0, 1)[0].problems_per_part, BLOCK)
+        largest = max(scenario.trials(points[0], 0, 1)[0].problems_per_part, GROUP)
         self._sizers = {point: TaskSizer(largest) for point in points}
 
     def run(self, n_workers: int, executor: Executor | None, progress: object) -> None:
@@ -92,9 +92,9 @@ class Sweep:
         ]:
             point = min(open_points, key=self._issued.__getitem__)
             start, size = self._issued[point], self._sizers[point].size
-            if size >= BLOCK:  # end on a whole block of draws, so that none is made twice
-                size -= (start + size) % BLOCK
-            size += -(start + size) % self._group
+            if size >= GROUP:  # end on a whole group of draws, so that none is made twice
+                size -= (start + size) % GROUP
+            size += -(start + size) % self._batch_size
             count = min(max(size, 256), self.tallies[point].wanted - start)
             if self._store is not None:
                 chunk = self._store.load(point, start, count)

@@ -9,9 +9,9 @@ import numpy as np
 
 from ...problem.arrays import Array, Floats
 
-Draw = Callable[[np.random.Generator], Array]  # one block of channels, batch first
+Draw = Callable[[np.random.Generator], Array]  # one group of channels, batch first
 
-_BLOCKS, _MOST_BLOCKS = 32, 1024  # the first are enough to show a correlation of 0.25
+_GROUPS, _MOST_GROUPS = 32, 1024  # the first are enough to show a correlation of 0.25
 _POWER_PRECISION = 0.003  # the relative standard error at which drawing stops; 0.013 dB
 _UNIT_POWER_TOLERANCE = 0.02  # this moves the ADC's step by 1%, and its distortion by far less
 _SIGNIFICANT = 5.0  # standard errors; chance alone gives that less than once in a million
@@ -24,9 +24,9 @@ class CallPattern(NamedTuple):
 
 
 def call_pattern_of(draw: Draw) -> CallPattern:
-    seeds = [np.random.SeedSequence(k) for k in range(_BLOCKS)]
-    blocks = [_features(draw(np.random.default_rng(seed))) for seed in seeds]
-    repeats = any(_depend_on_each_other(np.array(kind)) for kind in zip(*blocks, strict=True))
+    seeds = [np.random.SeedSequence(k) for k in range(_GROUPS)]
+    groups = [_features(draw(np.random.default_rng(seed))) for seed in seeds]
+    repeats = any(_depend_on_each_other(np.array(kind)) for kind in zip(*groups, strict=True))
     return CallPattern(max(seed.n_children_spawned for seed in seeds), repeats)
 
 
@@ -41,7 +41,7 @@ def _features(H: Array) -> list[Floats]:
 
 
 def _depend_on_each_other(features: Floats) -> bool:
-    """Test for a correlation at any distance within a block. The axes are block, trial, feature.
+    """Test for a correlation at any distance within a group. The axes are group, trial, feature.
 
     Only the side of the median counts, so that heavy tails do no harm.
     """
@@ -58,8 +58,8 @@ def _depend_on_each_other(features: Floats) -> bool:
 def mean_power(draw: Draw) -> float:
     """Estimate E|h|² of an entry. It is exactly 1 unless the draws show that it is not."""
     powers: list[float] = []
-    while len(powers) < _MOST_BLOCKS:
-        seeds = range(len(powers), len(powers) + _BLOCKS)
+    while len(powers) < _MOST_GROUPS:
+        seeds = range(len(powers), len(powers) + _GROUPS)
         powers += [float(np.mean(np.abs(draw(np.random.default_rng(k))) ** 2)) for k in seeds]
         power = float(np.mean(powers))
         if not 0 < power < math.inf:

@@ -23,15 +23,15 @@ from ..methods import function_identity
 from .channel_statistics import CallPattern, call_pattern_of, mean_power
 from .datasets import name_of, read_dataset
 
-BLOCK = 16  # trials that share one generator; stores depend on this
-_LARGE = 2**18  # entries of a channel, from which a block takes long to draw
+GROUP = 16  # channels or trials that one generator draws; stores depend on this
+_LARGE = 2**18  # entries of a channel, from which a group takes long to draw
 
 ChannelFunction = Callable[[np.random.Generator, int], ArrayLike]
 
 
 @dataclass(frozen=True)
 class Channels(ABC):
-    """A source of channels. A new one gives its name and draws a block."""
+    """A source of channels. A new one gives its name and draws a group."""
 
     antennas: int
     users: int
@@ -46,11 +46,11 @@ class Channels(ABC):
         """Return the name by which a store knows this source."""
 
     @abstractmethod
-    def _block(self, rng: np.random.Generator) -> Array: ...
+    def _group(self, rng: np.random.Generator) -> Array: ...
 
     def draw(self, rng: np.random.Generator) -> Array:
-        """Draw a block of channels, batch first."""
-        H = self._block(rng)
+        """Draw a group of channels, batch first."""
+        H = self._group(rng)
         return _to_unit_power(H, 1) if self.power_control else H
 
     @property
@@ -74,8 +74,8 @@ class Rayleigh(Channels):
     def name(self) -> str:
         return "rayleigh"
 
-    def _block(self, rng: np.random.Generator) -> Array:
-        shape, rho = (BLOCK, self.antennas, self.users), self.correlation
+    def _group(self, rng: np.random.Generator) -> Array:
+        shape, rho = (GROUP, self.antennas, self.users), self.correlation
         is_large = self.antennas * self.users >= _LARGE
         H = np.empty(shape, complex) if is_large else complex_normal(rng, shape)
         for one in H if is_large else ():  # the same draws, with a look at the clock between them
@@ -93,9 +93,9 @@ class GivenChannels(Channels):
     def name(self) -> str:
         return name_of(self.dataset)
 
-    def _block(self, rng: np.random.Generator) -> Array:
+    def _group(self, rng: np.random.Generator) -> Array:
         draws, _, positions = self.dataset.shape
-        matrices = (self.dataset[rng.integers(draws)] for _ in range(BLOCK))
+        matrices = (self.dataset[rng.integers(draws)] for _ in range(GROUP))
         H = np.array([one[:, rng.choice(positions, self.users, False)] for one in matrices])
         H /= self._peak  # so that its squares neither overflow nor underflow
         return H if self.power_control else _to_unit_power(H, (1, 2))
@@ -113,7 +113,7 @@ class FunctionChannels(Channels):
         digest = hashlib.sha256(np.ldexp(mantissas.round(4), exponents).tobytes()).hexdigest()[:16]
         return f"{function_identity(self.function)}, draws {digest}"
 
-    def _block(self, rng: np.random.Generator) -> Array:
+    def _group(self, rng: np.random.Generator) -> Array:
         return self._called(rng).astype(complex if self.is_complex else float)
 
     @cached_property
@@ -136,10 +136,10 @@ class FunctionChannels(Channels):
 
     def _called(self, rng: np.random.Generator) -> Array:
         assert self.function is not None
-        H = finite("the result of channel(rng, count)", self.function(rng, BLOCK))
-        if H.shape != (wanted := (BLOCK, self.antennas, self.users)):
+        H = finite("the result of channel(rng, count)", self.function(rng, GROUP))
+        if H.shape != (wanted := (GROUP, self.antennas, self.users)):
             raise InputError(
-                f"channel(rng, {BLOCK}) must return the shape {wanted}, "
+                f"channel(rng, {GROUP}) must return the shape {wanted}, "
                 f"which is count by antennas by users, not {H.shape}"
             )
         if H.dtype.kind == "c" and not self.is_complex:

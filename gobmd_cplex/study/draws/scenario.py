@@ -19,12 +19,12 @@ from ...problem.link import Link
 from ...problem.link_settings import settings_of
 from ...problem.parsing import check_range
 from ...problem.snr import link_at
-from .channels import BLOCK, Channels
+from .channels import GROUP, Channels
 from .knowledge import Knowledge
 
-# A block's channels, symbols and noise come from the seed's child (block,). The pilots' noise comes
-# from (block, 1), and a detector's draws from (trial, 2). A channel function can spawn those two
-# from its generator. Where it does, ours move to a child that no block reaches.
+# A group's channels, symbols and noise come from the seed's child (group,). The pilots' noise comes
+# from (group, 1), and a detector's draws from (trial, 2). A channel function can spawn those two
+# from its generator. Where it does, ours move to a child that no group reaches.
 _PILOTS, _DETECTORS, _OUT_OF_REACH = 1, 2, 2**32 - 1
 _MEASURED_ENTRIES = 2**20  # of the channel, for its error
 _LEADING = ("modulation", "unit_energy", "adc")  # the link's other settings stand last in files
@@ -41,9 +41,9 @@ class Scenario:
     perturbation: float = 0.0  # of the known channel, as a share of its largest entry; shows ties
 
     def check_memory(self) -> None:
-        """Refuse a link at once if one block of its draws, with their copies, would not fit."""
+        """Refuse a link at once if one group of its draws, with their copies, would not fit."""
         antennas, users = self.channels.antennas, self.channels.users
-        entries = BLOCK * antennas * (2 * users + 4 * self.knowledge.pilots)
+        entries = GROUP * antennas * (2 * users + 4 * self.knowledge.pilots)
         purpose = f"drawing the trials of {antennas} antennas and {users} users"
         check_memory(8 * self.link.parts * entries, purpose, "Use a smaller link, or fewer pilots")
 
@@ -101,15 +101,15 @@ class Scenario:
     def _receive(self, snr_db: float, start: int, stop: int) -> tuple[Batch, Integers, Array]:
         """Draw trials, with the true channels. All SNRs share the draws, and scale the noise."""
         link, noise_var = self.link_at(snr_db)
-        blocks, deviation = range(start // BLOCK, -(-stop // BLOCK)), math.sqrt(noise_var)
-        wanted = slice(start % BLOCK, start % BLOCK + stop - start)
+        groups, deviation = range(start // GROUP, -(-stop // GROUP)), math.sqrt(noise_var)
+        wanted = slice(start % GROUP, start % GROUP + stop - start)
 
         def pilot_noise(length: int) -> Array:
-            shape = BLOCK, self.channels.antennas, length
-            drawn = [complex_normal(self._stream(_PILOTS, block), shape) for block in blocks]
+            shape = GROUP, self.channels.antennas, length
+            drawn = [complex_normal(self._stream(_PILOTS, group), shape) for group in groups]
             return np.asarray(deviation * np.concatenate(drawn)[wanted])
 
-        parts = zip(*map(self._draw, blocks), strict=True)
+        parts = zip(*map(self._draw, groups), strict=True)
         H, sent, noise = (np.concatenate(part)[wanted] for part in parts)
         if self.channels.function is not None:
             check_range(H, np.array(noise_var), link.adcs.reach)
@@ -143,12 +143,12 @@ class Scenario:
         key = (_OUT_OF_REACH, stream, number) if self._is_moved(stream) else (number, stream)
         return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=key))
 
-    def _draw(self, block: int, first_child: int = 0) -> tuple[Array, Integers, Array]:
-        seed = np.random.SeedSequence(self.seed, spawn_key=(block,), n_children_spawned=first_child)
-        rng, shape = np.random.default_rng(seed), (BLOCK, self.channels.antennas)
+    def _draw(self, group: int, first_child: int = 0) -> tuple[Array, Integers, Array]:
+        seed = np.random.SeedSequence(self.seed, spawn_key=(group,), n_children_spawned=first_child)
+        rng, shape = np.random.default_rng(seed), (GROUP, self.channels.antennas)
         H = self.channels.draw(rng)
         if self._are_streams_shared(range(first_child, seed.n_children_spawned)):
-            return self._draw(block, first_child=_DETECTORS + 1)
-        sent = self.link.alphabets.draw(rng, (BLOCK, self.channels.users))
+            return self._draw(group, first_child=_DETECTORS + 1)
+        sent = self.link.alphabets.draw(rng, (GROUP, self.channels.users))
         noise = complex_normal(rng, shape) if self.link.is_complex else rng.standard_normal(shape)
         return H, sent, noise

@@ -22,7 +22,7 @@ class _UsersChannels(Channels):
     def name(self) -> str:
         return self.stored_name
 
-    def _block(self, rng: np.random.Generator) -> NoReturn:
+    def _group(self, rng: np.random.Generator) -> NoReturn:
         raise TypeError(f"the channels {self.stored_name} are not stored")
 
 

@@ -14,7 +14,7 @@ from ...errors import warn
 from ...parallel.cancellation import OutOfTimeError, until
 from ...parallel.workers import Workers
 from ...problem.arrays import Floats
-from ..draws.channels import BLOCK
+from ..draws.channels import GROUP
 from .rivals import fitted_shares
 from .sums import Rates, Sums, WeightedSums
 from .trials import Proposal, Trials
@@ -25,10 +25,10 @@ Task = Callable[[], Any]
 _FIRST_TRIALS, _COMMON_ERRORS = 256, 5  # with so many errors in so many trials, plain ones go on
 _LARGEST_BOUND = 0.5  # tilting gains nothing once all pairs' Bhattacharyya bounds add up to this
 _PILOT_ROUNDS, _PILOT_TRIALS = 3, 320  # for each round, and at least one for each component
-_TILTED_BLOCK, _CANDIDATES_PER_BLOCK = 128, 2**19
+_TILTED_CHUNK, _CANDIDATES_PER_CHUNK = 128, 2**19
 _LEAST_CANDIDATES, _LEAST_IN_A_TRIAL, _MOST_CANDIDATES = 16, 256, 256  # for an antenna
 _SOLVED_SHARE = 0.5  # of the mean weight; lighter trials are solved only now and then
-_MOST_PLAIN_BLOCK = 2**18  # entries of H
+_MOST_PLAIN_CHUNK = 2**18  # entries of H
 _FEWEST_EFFECTIVE_ERRORS = 5  # with fewer, the weights do not show their own spread
 _LOG_OF_UNDERFLOW = -800.0  # a bound this low is far below the smallest float
 # A point gives up after so many trials, times the errors that its precision needs.
@@ -36,7 +36,7 @@ _MOST_TILTED, _MOST_PLAIN = 1e3, 1e5
 
 
 class Point:
-    """A point runs its blocks on any workers, and adds them up in their order."""
+    """A point runs its chunks on any workers, and adds them up in their order."""
 
     def __init__(
         self,
@@ -66,12 +66,12 @@ class Point:
         return Rates(ber, low, max(high, sys.float_info.min), vectors, trials)
 
     def _run(self) -> None:
-        if self._add(self._plain, self._plain_blocks(_FIRST_TRIALS)):
+        if self._add(self._plain, self._plain_chunks(_FIRST_TRIALS)):
             return
         proposal = self._pilot() if self._plain.vectors < _COMMON_ERRORS else None
         if proposal is None or proposal.log_unit >= math.log(_LARGEST_BOUND):
-            blocks = self._plain_blocks(_MOST_PLAIN * self._needed_errors)
-            if not self._add(self._plain, blocks):
+            chunks = self._plain_chunks(_MOST_PLAIN * self._needed_errors)
+            if not self._add(self._plain, chunks):
                 self._warn_of_giving_up(
                     self._plain, "too many pairs of vectors are easily confused"
                 )
@@ -79,34 +79,34 @@ class Point:
         self._log_unit = proposal.log_unit
         if self._log_unit < _LOG_OF_UNDERFLOW:
             return
-        if not self._add(self._tilted, self._tilted_blocks(proposal)):
+        if not self._add(self._tilted, self._tilted_chunks(proposal)):
             self._warn_of_giving_up(self._tilted, "a few of them dominate the sum")
 
-    def _add(self, sums: Sums, blocks: Iterable[Task]) -> bool:
-        """Add blocks to the sums until those are good enough. Returns whether they became so."""
+    def _add(self, sums: Sums, chunks: Iterable[Task]) -> bool:
+        """Add chunks to the sums until those are good enough. Returns whether they became so."""
 
         def add(errors: Any) -> bool:
             sums.add(errors)
             self._show_progress(progress := sums.progress(self._precision))
             return progress >= 1
 
-        return self._in_order(blocks, add)
+        return self._in_order(chunks, add)
 
-    def _plain_blocks(self, most_trials: float) -> Iterator[Task]:
-        start, largest = self._plain.trials, _MOST_PLAIN_BLOCK // self._trials.channel_size
+    def _plain_chunks(self, most_trials: float) -> Iterator[Task]:
+        start, largest = self._plain.trials, _MOST_PLAIN_CHUNK // self._trials.channel_size
         while start < most_trials:
-            size = BLOCK * max(min(start // 8, largest) // BLOCK, 1)
+            size = GROUP * max(min(start // 8, largest) // GROUP, 1)
             yield functools.partial(self._trials.plain, start, start + size)
             start += size
 
-    def _tilted_blocks(self, proposal: Proposal) -> Iterator[Task]:
-        size = self._block_size(proposal)
-        for block in range(math.ceil(_MOST_TILTED * self._needed_errors / size)):
-            yield functools.partial(self._trials.tilted, proposal, size, (_PILOT_ROUNDS, block))
+    def _tilted_chunks(self, proposal: Proposal) -> Iterator[Task]:
+        size = self._chunk_size(proposal)
+        for chunk in range(math.ceil(_MOST_TILTED * self._needed_errors / size)):
+            yield functools.partial(self._trials.tilted, proposal, size, (_PILOT_ROUNDS, chunk))
 
-    def _block_size(self, proposal: Proposal) -> int:
-        fitting = _CANDIDATES_PER_BLOCK // (proposal.candidates * self._trials.antennas)
-        return max(min(fitting, _TILTED_BLOCK), 1)
+    def _chunk_size(self, proposal: Proposal) -> int:
+        fitting = _CANDIDATES_PER_CHUNK // (proposal.candidates * self._trials.antennas)
+        return max(min(fitting, _TILTED_CHUNK), 1)
 
     def _pilot(self) -> Proposal:
         """Fit the mixture of pairs to their Bhattacharyya bounds, with trials of its own."""
@@ -115,16 +115,16 @@ class Point:
         drawn: list[tuple[Floats, Floats, Floats]] = []
         counts = np.zeros(count)
         for round_number in range(_PILOT_ROUNDS):
-            size, total = self._block_size(proposal), max(_PILOT_TRIALS, count)
+            size, total = self._chunk_size(proposal), max(_PILOT_TRIALS, count)
             components = np.cumsum(proposal.shares).searchsorted((np.arange(total) + 0.5) / total)
             counts += np.bincount(components, minlength=count)
-            blocks = (
+            chunks = (
                 functools.partial(
                     self._trials.unsolved, proposal, components[k : k + size], (round_number, k)
                 )
                 for k in range(0, total, size)
             )
-            self._in_order(blocks, drawn.append)
+            self._in_order(chunks, drawn.append)
             log_densities, log_integrals, half_gaps = map(np.concatenate, zip(*drawn, strict=True))
             log_weights = log_integrals - logsumexp(log_densities, 1, counts)
             log_bound = max(float(logsumexp(log_weights)), -1e300)
@@ -154,9 +154,9 @@ class Point:
         for number, result in self._pool.results(next_task):
             waiting[number] = result
             while place in waiting and not (is_done or is_late):
-                block, place = waiting.pop(place), place + 1
-                is_late = block is None
-                is_done = not is_late and bool(take(block))
+                chunk, place = waiting.pop(place), place + 1
+                is_late = chunk is None
+                is_done = not is_late and bool(take(chunk))
         if is_late:
             raise OutOfTimeError
         return is_done
@@ -176,7 +176,7 @@ class Point:
 
 
 def _unless_late(deadline: float, task: Task) -> Any:
-    """Run a block. Its result is None if the time ran out."""
+    """Run a chunk. Its result is None if the time ran out."""
     with contextlib.suppress(OutOfTimeError), until(deadline):
         return task()
     return None

@@ -1,4 +1,4 @@
-"""Blocks of trials at one SNR, plain or tilted. The seed and a block's place fix its draws."""
+"""Chunks of trials at one SNR, plain or tilted. The seed and a chunk's place fix its draws."""
 
 import functools
 import math
@@ -27,7 +27,7 @@ _rivals = functools.lru_cache(maxsize=1)(Rivals)
 
 
 class Errors(NamedTuple):
-    """The errors of a block, with one entry for each trial."""
+    """The errors of a chunk, with one entry for each trial."""
 
     weights: Floats  # of a wrong vector, and 0 for a right one
     bits: Integers  # that are wrong

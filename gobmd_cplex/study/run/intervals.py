@@ -1,10 +1,10 @@
-"""95% intervals for a bit error rate, whose errors cluster in vectors and perhaps in blocks."""
+"""95% intervals for a bit error rate, whose errors cluster in vectors and perhaps in groups."""
 
 import numpy as np
 from scipy.special import betaincinv, chdtri, stdtrit
 
 from ...problem.arrays import Array, Floats
-from ..draws.channels import BLOCK
+from ..draws.channels import GROUP
 
 _CHANCE = 1e-4  # of taking independent trials for dependent ones, which only widens an interval
 
@@ -14,20 +14,20 @@ def ber_interval(errors: Array, squares: Array, trials: Array, bits: int) -> tup
     return _clopper_pearson(errors, squares - errors * (errors / trials), trials * bits, bits)
 
 
-def block_interval(
-    errors: Array, squares: Array, block_spread: Array, trials: Array, bits: int, repeats: bool
+def group_interval(
+    errors: Array, squares: Array, group_spread: Array, trials: Array, bits: int, repeats: bool
 ) -> tuple[Floats, Floats]:
-    """Compute the interval where a channel function may make the trials of a block dependent.
+    """Compute the interval where a channel function may make the trials of a group dependent.
 
-    Blocks take the place of vectors if it `repeats` its fades, or if the errors show a tie.
+    Groups take the place of vectors if it `repeats` its fades, or if the errors show a tie.
     """
-    freedom = np.maximum(np.ceil(trials / BLOCK) - 1, 1)
+    freedom = np.maximum(np.ceil(trials / GROUP) - 1, 1)
     vector_variance = (squares - errors * (errors / trials)) / np.maximum(trials - 1, 1)
-    is_tied = repeats | (block_spread > BLOCK * vector_variance * chdtri(freedom, _CHANCE) + 1e-6)
-    # The spread of few blocks is itself uncertain, which Student's t allows for.
+    is_tied = repeats | (group_spread > GROUP * vector_variance * chdtri(freedom, _CHANCE) + 1e-6)
+    # The spread of few groups is itself uncertain, which Student's t allows for.
     trust = (1.96 / stdtrit(freedom, 0.975)) ** 2
-    low, high = _clopper_pearson(errors, block_spread, trials * bits, BLOCK * bits, trust)
-    low, high = np.where(trials > BLOCK, low, 0.0), np.where(trials > BLOCK, high, 1.0)
+    low, high = _clopper_pearson(errors, group_spread, trials * bits, GROUP * bits, trust)
+    low, high = np.where(trials > GROUP, low, 0.0), np.where(trials > GROUP, high, 1.0)
     own_low, own_high = ber_interval(errors, squares, trials, bits)
     return (
         np.where(is_tied, np.minimum(low, own_low), own_low),
@@ -36,17 +36,17 @@ def block_interval(
 
 
 def _clopper_pearson(
-    errors: Array, spread: Array, n_bits: Array, group: int, trust: Array | float = 1.0
+    errors: Array, spread: Array, n_bits: Array, unit: int, trust: Array | float = 1.0
 ) -> tuple[Floats, Floats]:
-    """Compute Clopper and Pearson's interval on an effective sample size, for groups of bits.
+    """Compute Clopper and Pearson's interval on an effective sample size, for units of bits.
 
-    `spread` is the sum of the squared deviations of the groups' error counts. The upper end adds
-    one imagined error of the worst kind: with no errors seen, a whole group counts as one sample.
+    `spread` is the sum of the squared deviations of the units' error counts. The upper end adds
+    one imagined error of the worst kind: with no errors seen, a whole unit counts as one sample.
     """
     rate = errors / n_bits
-    spread = spread / np.maximum(1 - rate, 1 / group)
-    size = trust * n_bits / np.clip(spread / np.maximum(errors, 1), 1, group)
+    spread = spread / np.maximum(1 - rate, 1 / unit)
+    size = trust * n_bits / np.clip(spread / np.maximum(errors, 1), 1, unit)
     low = betaincinv(np.where(rate > 0, rate * size, 1), (1 - rate) * size + 1, 0.025)
-    size = trust * n_bits / np.clip((spread + group) / (errors + 1), 1, group)
+    size = trust * n_bits / np.clip((spread + unit) / (errors + 1), 1, unit)
     high = betaincinv(rate * size + 1, np.where(rate < 1, (1 - rate) * size, 1), 0.975)
     return np.where(rate > 0, low, 0.0), np.where(rate < 1, high, 1.0)

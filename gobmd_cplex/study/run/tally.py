@@ -6,26 +6,26 @@ import numpy as np
 
 from ...detectors.protocol import HEURISTIC, OPTIMAL, OPTIMALITY_GAP
 from ...problem.arrays import Array, Flags, Floats
-from ..draws.channels import BLOCK
+from ..draws.channels import GROUP
 from ..draws.scenario import Scenario
 from ..report.study import Study
-from .intervals import ber_interval, block_interval
+from .intervals import ber_interval, group_interval
 
 
 class Tally:
     """A tally holds sums over the first `trials` trials, each as an array over the methods."""
 
     def __init__(
-        self, defines_ml: Flags, wanted: int, target_errors: int | None, counts_blocks: bool
+        self, defines_ml: Flags, wanted: int, target_errors: int | None, counts_groups: bool
     ) -> None:
         self._defines_ml, self._target_errors = defines_ml, target_errors
         self.wanted = wanted
         self.trials = 0
         self.waiting: dict[int, Array] = {}  # outcomes that came early, by first trial
         self.sums: dict[str, Array] = {}
-        self._counts_blocks = counts_blocks  # the trials of one call of a channel function
-        self._block_squares = np.zeros(len(defines_ml))
-        self._last_block: Array = np.zeros((0, len(defines_ml)), np.int64)  # until it is whole
+        self._counts_groups = counts_groups  # the trials of one call of a channel function
+        self._group_squares = np.zeros(len(defines_ml))
+        self._last_group: Array = np.zeros((0, len(defines_ml)), np.int64)  # until it is whole
 
     def add(self, start: int, outcomes: Array) -> None:
         self.waiting[start] = outcomes
@@ -56,23 +56,23 @@ class Tally:
         }
         for name, values in counts.items():
             self.sums[name] = self.sums.get(name, 0) + values.sum(axis=0)
-        if self._counts_blocks:
-            self._count_blocks(errors)
+        if self._counts_groups:
+            self._count_groups(errors)
         self.trials += len(outcomes)
 
-    def _count_blocks(self, errors: Array) -> None:
-        joined = np.concatenate([self._last_block, errors])
-        whole = len(joined) - len(joined) % BLOCK
-        by_block = joined[:whole].reshape(-1, BLOCK, errors.shape[1]).sum(axis=1)
-        self._block_squares += np.square(by_block).sum(axis=0)
-        self._last_block = joined[whole:]
+    def _count_groups(self, errors: Array) -> None:
+        joined = np.concatenate([self._last_group, errors])
+        whole = len(joined) - len(joined) % GROUP
+        by_group = joined[:whole].reshape(-1, GROUP, errors.shape[1]).sum(axis=1)
+        self._group_squares += np.square(by_group).sum(axis=0)
+        self._last_group = joined[whole:]
 
-    def block_spread(self) -> Floats:
-        """Sum over the blocks the square of their bit errors less the expected number."""
-        mean, last = self.sums["bit_errors"] / self.trials, self._last_block.sum(axis=0)
-        in_whole_blocks, expected = self.sums["bit_errors"] - last, BLOCK * mean
-        spread = self._block_squares - 2 * expected * in_whole_blocks
-        spread += self.trials // BLOCK * expected**2 + (last - len(self._last_block) * mean) ** 2
+    def group_spread(self) -> Floats:
+        """Sum over the groups the square of their bit errors less the expected number."""
+        mean, last = self.sums["bit_errors"] / self.trials, self._last_group.sum(axis=0)
+        in_whole_groups, expected = self.sums["bit_errors"] - last, GROUP * mean
+        spread = self._group_squares - 2 * expected * in_whole_groups
+        spread += self.trials // GROUP * expected**2 + (last - len(self._last_group) * mean) ** 2
         return np.asarray(spread)
 
 
@@ -92,9 +92,9 @@ def summarise(
     if channels.function is None:
         low, high = ber_interval(errors, squares, trials, bits)
     else:
-        spread = np.array([tally.block_spread() for tally in ordered]).T
+        spread = np.array([tally.group_spread() for tally in ordered]).T
         repeats = channels.call_pattern.repeats_fades
-        low, high = block_interval(errors, squares, spread, trials, bits, repeats)
+        low, high = group_interval(errors, squares, spread, trials, bits, repeats)
     measures: dict[str, Array] = {
         "ber": errors / (trials * bits),
         "ber_low": low,

@@ -93,14 +93,14 @@ def test_the_interval_covers_the_truth_when_fades_repeat(channel, trials, snr_db
         assert np.mean(high - low) < 1.5 * 3.92 * np.std([study.ber["zf"] for study in studies])
 
 
-def test_blocks_count_as_one_only_where_the_fades_or_the_errors_are_tied():
-    def blocked_for_a_block(probability):
+def test_groups_count_as_one_only_where_the_fades_or_the_errors_are_tied():
+    def blocked_for_a_group(probability):
         return lambda rng, count: cn(rng, count, 16, 1) * (rng.random() > probability)
 
     sizes = {"antennas": 16, "users": 1, "snr_db": 20, "trials": 16_000, "methods": ["zf"]}
-    never = gobmd.simulate(**sizes, channel=blocked_for_a_block(0))
+    never = gobmd.simulate(**sizes, channel=blocked_for_a_group(0))
     assert never.ber_high["zf"] == pytest.approx(3.69 / 16_000, rel=0.01)
-    rarely = gobmd.simulate(**sizes, channel=blocked_for_a_block(0.003))
+    rarely = gobmd.simulate(**sizes, channel=blocked_for_a_group(0.003))
     assert 0 < rarely.ber_low["zf"] < 0.4 * rarely.ber["zf"] < 0.2 * rarely.ber_high["zf"]
 
 

@@ -10,7 +10,7 @@ from support import EXACT_METHODS, HEURISTICS, ROOT, command, output_of
 
 import gobmd_cplex as gobmd
 from gobmd_cplex.problem.link import Link
-from gobmd_cplex.study.draws.channels import BLOCK, Channels, Rayleigh
+from gobmd_cplex.study.draws.channels import GROUP, Channels, Rayleigh
 from gobmd_cplex.study.draws.knowledge import DftPilots, Knowledge
 from gobmd_cplex.study.draws.scenario import Scenario
 from gobmd_cplex.study.draws.stored import StoredScenario
@@ -22,8 +22,8 @@ class Orthogonal(Channels):
     def name(self):
         return "orthogonal"
 
-    def _block(self, rng):
-        return np.tile(np.eye(self.antennas, self.users, dtype=complex), (BLOCK, 1, 1))
+    def _group(self, rng):
+        return np.tile(np.eye(self.antennas, self.users, dtype=complex), (GROUP, 1, 1))
 
 
 class Inverting(Link):
