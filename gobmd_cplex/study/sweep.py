@@ -15,7 +15,7 @@ from ..solving.pipeline import prepare
 from .draws.channels import GROUP
 from .draws.scenario import Scenario
 from .methods import StudyMethod, batch_size, defines_ml, user_code_in
-from .run.chunks import TRIAL, Chunk, run_chunk
+from .run.chunks import Chunk, blank_outcomes, run_chunk
 from .run.tally import Tally
 from .store.store import Store
 
@@ -101,8 +101,8 @@ class Sweep:
                 if chunk.fresh.any():
                     self._store.prepare_to_save()
             else:
-                shape = count, len(self._methods)
-                chunk = Chunk(point, start, np.zeros(shape, TRIAL), np.ones(shape[1], bool))
+                blank = blank_outcomes((count, len(self._methods)), self._scenario.channels.users)
+                chunk = Chunk(point, start, blank, np.ones(len(self._methods), bool))
             if chunk.fresh.any():
                 chunk.outcomes = chunk.outcomes[:size]
             self._issued[point] += len(chunk.outcomes)

@@ -159,8 +159,8 @@ class Alphabets:
         return bits
 
     def bits_between(self, one: Integers, other: Integers) -> Integers:
-        """Count for each vector the bits in which two sets of symbols differ."""
-        return np.asarray((self.bits(one) != self.bits(other)).sum(axis=(-2, -1)))
+        """Count for each user the bits in which two sets of symbols differ."""
+        return np.asarray((self.bits(one) != self.bits(other)).sum(axis=-1))
 
     def numbers_with(self, bits: Array) -> Integers:
         """Undo `bits`. The padding must hold zeros."""

@@ -79,7 +79,7 @@ class Trials:
         """Run the very trials that `simulate` would."""
         batch, sent = self._scenario.trials(self.snr_db, start, stop)
         found, is_unproven = self._solve(batch)
-        bits = np.maximum(self._link.alphabets.bits_between(found, sent), is_unproven)
+        bits = np.maximum(self._link.alphabets.bits_between(found, sent).sum(axis=-1), is_unproven)
         return Errors((bits > 0).astype(float), bits, is_unproven, np.ones(len(bits)))
 
     def tilted(self, proposal: Proposal, count: int, key: tuple[int, ...]) -> Errors:
@@ -95,7 +95,8 @@ class Trials:
             found, is_unproven[solved] = self._solve(self._problems(rng, drawn, solved))
             is_error[solved] = (found == drawn.pairs[:, solved]).all(axis=-1).any(axis=0)
         weights = np.maximum(weights, proposal.least_solved) * (is_error | is_unproven)
-        return Errors(weights, self._link.alphabets.bits_between(*drawn.pairs), is_unproven, bounds)
+        bits = self._link.alphabets.bits_between(*drawn.pairs).sum(axis=-1)
+        return Errors(weights, bits, is_unproven, bounds)
 
     def unsolved(
         self, proposal: Proposal, components: Integers, key: tuple[int, ...]

@@ -2,8 +2,8 @@
 
 import itertools
 import json
-import math
 import os
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -11,10 +11,10 @@ import numpy as np
 from ...errors import InputError
 from ...files.atomic import as_path, replacing
 from ...files.formats.mat5_writing import write_mat
-from ...files.tables import write_csv
+from ...files.tables import Row, write_csv
 from ...problem.arrays import Array
 from ..draws.stored import StoredScenario
-from .measures import MEASURES, Measures, rows_of
+from .measures import FIRST_MEASURES, LATER_MEASURES, MEASURES, Measures, as_counts, rows_of
 
 FORMAT, VERSION = "gobmd-study", 1
 
@@ -24,17 +24,22 @@ _CSV_SETTINGS = (
     *("adc_offset", "channel", "channel_power", "correlation", "power_control", "seed"),
     *("time_limit", "node_limit", "target_errors", "labels", "adc_per_antenna"),
 )
-_WHOLE_NUMBERS = ("trials", "bit_errors", "vector_errors", "unproven")
+_WHOLE_NUMBERS = ("trials", "bit_errors", "symbol_errors", "vector_errors", "unproven")
 _MALFORMED = (ValueError, LookupError, TypeError, AttributeError, RecursionError)
 
 
 def write_study_csv(study: Measures, path: str | os.PathLike[str]) -> None:
+    write_csv(path, _csv_rows(study))
+
+
+def _csv_rows(study: Measures) -> Iterator[Row]:
+    """Give the rows. A column never moves, so later measures stand behind the settings."""
     scenario = StoredScenario.of(study.settings)
-    shared = {"format_version": VERSION, **scenario.conventions()}
-    errors = itertools.cycle(study.channel_mse.tolist())
-    rows = ({**row, **shared, "channel_mse": next(errors)} for row in rows_of(study))
     settings = {name: _cell(study.settings.get(name)) for name in _CSV_SETTINGS}
-    write_csv(path, (row | {"adc_bits": scenario.link.bits} | settings for row in rows))
+    for row, error in zip(rows_of(study), itertools.cycle(study.channel_mse.tolist())):
+        later = {name: _cell(row.pop(name)) for name in LATER_MEASURES}
+        row |= {"format_version": VERSION, **scenario.conventions(), "channel_mse": error}
+        yield row | {"adc_bits": scenario.link.bits} | settings | later
 
 
 def _cell(value: object) -> object:
@@ -50,8 +55,9 @@ def write_study_mat(study: Measures, path: str | os.PathLike[str]) -> None:
 
 
 def write_study_json(study: Measures, path: str | os.PathLike[str]) -> None:
-    def column(name: str, label: str) -> list[float | None]:
-        return [None if math.isnan(v) else v for v in getattr(study, name)[label].tolist()]
+    def column(name: str, label: str) -> Any:
+        values = getattr(study, name)[label]
+        return np.where(np.isnan(values), np.array(None), values).tolist()
 
     document = {
         "format": FORMAT,
@@ -80,12 +86,13 @@ def _fields_in(document: dict[str, Any]) -> dict[str, Any]:
         raise ValueError(f"its format is {found}; this release reads {(FORMAT, VERSION)}")
     points, methods = np.array(document["snr_db"], float), document["methods"]
     count = len(points)
+    later = [name for name in LATER_MEASURES if any(name in values for values in methods.values())]
     return {
         "snr_db": points,
         "settings": document["settings"],
         **{
             name: {label: _column(name, values[name], count) for label, values in methods.items()}
-            for name in MEASURES
+            for name in (*FIRST_MEASURES, *later)
         },
         "trials": _column("trials", document["trials"], count),
         "channel_mse": _column("channel_mse", document.get("channel_mse", [0] * count), count),
@@ -95,10 +102,11 @@ def _fields_in(document: dict[str, Any]) -> dict[str, Any]:
 def _column(name: str, values: object, n_points: int) -> Array:
     """Give a list from a file its own type. Other programs rewrite 20 as 20.0, and 0.0 as 0."""
     column = np.array(values, float)  # null becomes NaN
-    if column.shape != (n_points,):
-        raise ValueError(f"{name} does not hold one number for each SNR")
+    if column.shape[:1] != (n_points,) or column.ndim != 1 + (name == "user_ber"):
+        raise ValueError(f"{name} does not hold one entry for each SNR")
     if name not in _WHOLE_NUMBERS:
         return column
-    if not (np.isfinite(column) & (column == column.round())).all():
+    known = column[~np.isnan(column)] if name == "symbol_errors" else column
+    if not (np.isfinite(known) & (known == known.round())).all():
         raise ValueError(f"{name} must hold whole numbers")
-    return column.astype(np.int64)
+    return as_counts(column)

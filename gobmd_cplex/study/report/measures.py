@@ -8,17 +8,20 @@ from typing import Any
 import numpy as np
 
 from ...files.tables import WIDTH, aligned
-from ...problem.arrays import Floats, Integers
+from ...problem.arrays import Array, Floats, Integers
 from ..draws.stored import StoredScenario
 
 _SNR = {"antenna": "SNR", "user": "Es/N0", "bit": "Eb/N0"}
 
 
-# The fields that map each method to an array over the SNR points, in the order of the CSV.
-MEASURES = (
+# The fields that map each method to an array over the SNR points, in the order of the CSV. The
+# files of 1.3.0 and earlier have only the first ones.
+FIRST_MEASURES = (
     *("ber", "ber_low", "ber_high", "bit_errors", "vector_errors", "vector_error_rate"),
     *("ml_rate", "unproven", "seconds", "nodes", "cuts"),
 )
+LATER_MEASURES = ("ser", "symbol_errors", "user_ber")
+MEASURES = FIRST_MEASURES + LATER_MEASURES
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,19 +43,33 @@ class Measures:
     nodes: dict[str, Floats]
     cuts: dict[str, Floats]
     channel_mse: Floats = field(default_factory=lambda: np.zeros(0))
+    ser: dict[str, Floats] = field(default_factory=dict)
+    symbol_errors: dict[str, Array] = field(default_factory=dict)
+    user_ber: dict[str, Floats] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        if len(vars(self).get("channel_mse", ())) == 0:
-            object.__setattr__(self, "channel_mse", np.zeros(len(self.snr_db)))
+        """Fill in what an earlier release did not measure."""
+        fields, points = vars(self), len(self.snr_db)
+        if len(fields.get("channel_mse", ())) == 0:
+            fields["channel_mse"] = np.zeros(points)
+        by_user = points, self.settings.get("users", 1)
+        for name, shape in {"ser": points, "symbol_errors": points, "user_ber": by_user}.items():
+            if not fields.get(name):
+                fields[name] = {label: np.full(shape, np.nan) for label in self.methods}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
-        self.__post_init__()  # 1.0.0 pickled no channel_mse
+        self.__post_init__()
 
     @property
     def methods(self) -> list[str]:
         """Return the labels."""
         return list(self.ber)
+
+
+def as_counts(values: Floats) -> Array:
+    """Return whole numbers as integers, unless one of them is NaN."""
+    return values if np.isnan(values).any() else values.astype(np.int64)
 
 
 def rows_of(study: Measures) -> list[dict[str, Any]]:
@@ -62,7 +79,7 @@ def rows_of(study: Measures) -> list[dict[str, Any]]:
             "method": label,
             "snr_db": study.snr_db[k].item(),
             "trials": study.trials[k].item(),
-            **{name: getattr(study, name)[label][k].item() for name in MEASURES},
+            **{name: getattr(study, name)[label][k].tolist() for name in MEASURES},
         }
         for label in study.methods
         for k in range(len(study.snr_db))
@@ -82,6 +99,7 @@ def table_of(study: Measures) -> str:
             "is ML": "-" if math.isnan(row["ml_rate"]) else _share(row["ml_rate"]),
             "ms": format(1e3 * row["seconds"], ".3g" if row["seconds"] < 1 else ".0f"),
             "VER": f"{row['vector_error_rate']:.2e}",
+            "SER": f"{row['ser']:.2e}",
             "nodes": f"{row['nodes']:.0f}",
         }
         for row in rows

@@ -17,16 +17,20 @@ from .user_detector import UserDetector
 
 _PERTURBATION = 1e-5  # about a hundred times the rounding error of single precision
 
-TRIAL = np.dtype(
-    [
-        ("status", "i8"),
-        ("bit_errors", "i8"),
-        ("log_f", "f8"),
-        ("seconds", "f8"),
-        ("nodes", "i8"),
-        ("cuts", "i8"),
-    ]
-)
+# The outcome of a method in a trial has these numbers, and `user_errors` with one for each user.
+OUTCOME = {
+    "status": "i8",
+    "bit_errors": "i8",
+    "log_f": "f8",
+    "seconds": "f8",
+    "nodes": "i8",
+    "cuts": "i8",
+}
+UNKNOWN = -1  # stands in `user_errors` where an old store has only their sum
+
+
+def blank_outcomes(shape: tuple[int, ...], users: int) -> Array:
+    return np.zeros(shape, [*OUTCOME.items(), ("user_errors", "i1", (users,))])
 
 
 @dataclass
@@ -35,7 +39,7 @@ class Chunk:
 
     snr_db: float
     start: int
-    outcomes: Array  # trials by methods, of TRIAL
+    outcomes: Array  # trials by methods, as from `blank_outcomes`
     fresh: Flags  # the methods whose outcomes no store held
     seconds: float = 0.0
     marks_ties: bool = False  # whether to report a trial that rounding decides as unproven
@@ -57,8 +61,9 @@ def run_chunk(
         if not chunk.fresh[column]:
             continue
         answers = drawn.solve(label, method)
-        found = alphabets.numbers_at(answers.x)
-        outcomes["bit_errors"][:, column] = alphabets.bits_between(found, drawn.sent)
+        errors = alphabets.bits_between(alphabets.numbers_at(answers.x), drawn.sent)
+        outcomes["user_errors"][:, column] = errors
+        outcomes["bit_errors"][:, column] = errors.sum(axis=1)
         for name in ("status", "log_f", "seconds", "nodes", "cuts"):
             outcomes[name][:, column] = answers.outcomes[name]
         if chunk.marks_ties:

@@ -1,6 +1,7 @@
 """Running totals for one SNR point, taken in trial order so that scheduling cannot show."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -8,7 +9,9 @@ from ...detectors.protocol import HEURISTIC, OPTIMAL, OPTIMALITY_GAP
 from ...problem.arrays import Array, Flags, Floats
 from ..draws.channels import GROUP
 from ..draws.scenario import Scenario
+from ..report.measures import as_counts
 from ..report.study import Study
+from .chunks import UNKNOWN
 from .intervals import ber_interval, group_interval
 
 
@@ -39,7 +42,7 @@ class Tally:
             if len(enough):
                 outcomes = outcomes[: enough[0] + 1]
                 self.wanted = self.trials + len(outcomes)
-        errors = outcomes["bit_errors"]
+        errors, by_user = outcomes["bit_errors"], outcomes["user_errors"]
         log_f = outcomes["log_f"]
         status = outcomes["status"]
         is_proof = (status == OPTIMAL) & self._defines_ml
@@ -49,6 +52,9 @@ class Tally:
             "bit_errors": errors,
             "squared_errors": errors**2,
             "vector_errors": errors > 0,
+            "user_errors": by_user,
+            "symbol_errors": np.count_nonzero(by_user, axis=2),
+            "users_unknown": by_user[..., 0] == UNKNOWN,
             "ml_known": is_known,
             "ml_matches": is_known & (log_f <= log_ml + OPTIMALITY_GAP),
             "unproven": (status != OPTIMAL) & (status != HEURISTIC),
@@ -86,8 +92,9 @@ def summarise(
     """Add up the tallies. `stopping` holds the keywords that ended the points."""
     ordered, channels = [tallies[point] for point in points], scenario.channels
     trials = np.array([tally.trials for tally in ordered])
-    sums = {name: np.array([tally.sums[name] for tally in ordered]).T for name in ordered[0].sums}
-    bits = scenario.link.alphabets.n_bits(channels.users)
+    sums = {name: np.stack([tally.sums[name] for tally in ordered], 1) for name in ordered[0].sums}
+    user_bits = [one.bits.shape[1] for one in scenario.link.alphabets.of_users(channels.users)]
+    bits, known = sum(user_bits), np.where(sums["users_unknown"], np.nan, 1)
     errors, squares = sums["bit_errors"], sums["squared_errors"]
     if channels.function is None:
         low, high = ber_interval(errors, squares, trials, bits)
@@ -95,11 +102,14 @@ def summarise(
         spread = np.array([tally.group_spread() for tally in ordered]).T
         repeats = channels.call_pattern.repeats_fades
         low, high = group_interval(errors, squares, spread, trials, bits, repeats)
-    measures: dict[str, Array] = {
+    measures: dict[str, Any] = {
         "ber": errors / (trials * bits),
         "ber_low": low,
         "ber_high": high,
         "vector_error_rate": sums["vector_errors"] / trials,
+        "ser": known * sums["symbol_errors"] / (trials * channels.users),
+        "symbol_errors": map(as_counts, known * sums["symbol_errors"]),
+        "user_ber": known[..., np.newaxis] * sums["user_errors"] / np.outer(trials, user_bits),
         "ml_rate": sums["ml_matches"] / np.where(sums["ml_known"], sums["ml_known"], np.nan),
         **{name: sums[name] for name in ("bit_errors", "vector_errors", "unproven")},
         **{name: sums[name] / trials for name in ("seconds", "nodes", "cuts")},

@@ -53,6 +53,9 @@ class Database:
         rows = self.rows(query, *parameters)
         return rows[0][0] if rows else None
 
+    def has_table(self, name: str) -> bool:
+        return bool(self.value("SELECT 1 FROM sqlite_master WHERE name = ?", name))
+
     def write_rows(self, statement: str, rows: Iterable[tuple[Any, ...]]) -> None:
         with self._reporting():
             self._connection.executemany(statement, rows)

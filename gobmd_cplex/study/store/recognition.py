@@ -8,19 +8,17 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...detectors.protocol import STATUSES
 from ...errors import InputError, warn
 from ...parallel.fingerprint import CODE, Fingerprint, differing, listed
 from ...problem.arrays import Array, Flags
 from ..draws.channels import Channels
 from ..draws.scenario import Scenario
 from ..methods import CHANNEL, StudyMethod, cut_batch_size, identity, user_code_in, without_sources
-from ..run.chunks import TRIAL
 from . import legacy
 from .database import Database
+from .outcomes import read_outcomes
 
 _CHANNEL_ID = 0  # its row among the fingerprints; the methods' numbers begin at 1
-_CODES = {status: code for code, status in enumerate(STATUSES.tolist())}
 
 
 @dataclass
@@ -176,7 +174,7 @@ class StoredFunction(ABC):
             self._write(StoredFingerprint(stored.digests, stored.changing | paths))
 
     def _stored(self) -> StoredFingerprint | None:
-        if not self._database.value("SELECT 1 FROM sqlite_master WHERE name = 'holdings'"):
+        if not self._database.has_table("holdings"):
             return None
         text = self._database.value("SELECT json FROM holdings WHERE method = ?", self.id)
         return StoredFingerprint.from_json(text) if text else None
@@ -199,7 +197,7 @@ class StoredMethod(StoredFunction):
     ) -> None:
         super().__init__(database, label, user_code_in(method), is_assumed)
         self.method, self.id = method, None
-        self._identity = identity(method)
+        self._identity, self._users = identity(method), scenario.channels.users
         self._fault = legacy.fault_up_to_130(scenario, self._identity)
 
     @property
@@ -220,16 +218,8 @@ class StoredMethod(StoredFunction):
         """
         size, stop = cut_batch_size(self.method), start + count
         first, last = start - start % size, stop + -stop % size  # whole batches
-        rows = self._database.rows(
-            "SELECT trial, status, bit_errors, log_objective, seconds, nodes, cuts "
-            "FROM outcomes WHERE snr_db = ? AND method = ? AND trial >= ? AND trial < ?",
-            *(snr_db, self.id, first, last),
-        )
-        outcomes, is_stored = np.zeros(last - first, TRIAL), np.zeros(last - first, bool)
-        if rows:
-            at = [row[0] - first for row in rows]
-            outcomes[at] = [(_CODES[row[1]], *row[2:]) for row in rows]
-            is_stored[at] = True
+        key = snr_db, self.id
+        outcomes, is_stored = read_outcomes(self._database, key, first, last, self._users)
         is_as_wanted = is_stored == (np.arange(first, last) < trials)
         missing = ~is_as_wanted.reshape(-1, size).all(axis=1).repeat(size)
         wanted = slice(start - first, stop - first)

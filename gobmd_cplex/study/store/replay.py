@@ -17,7 +17,7 @@ from ...detectors.protocol import HEURISTIC, OPTIMAL, OPTIMALITY_GAP
 from ...parallel.fingerprint import listed
 from ...problem.arrays import Array, Flags
 from ..methods import batch_size
-from ..run.chunks import TRIAL, Chunk
+from ..run.chunks import Chunk
 from .database import Database
 from .recognition import StoredMethod
 
@@ -75,7 +75,7 @@ def _samples(
         count = min(size, trials - start)
         stored, missing = method.load(snr_db, start, count, trials)
         if not missing.all():
-            outcomes = np.zeros((count, len(fresh)), TRIAL)
+            outcomes = np.zeros((count, len(fresh)), stored.dtype)
             outcomes[~missing, fresh.argmax()] = stored[~missing]  # the others count as unproven
             yield Chunk(snr_db, start, outcomes, fresh)
 

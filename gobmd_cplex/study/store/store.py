@@ -1,14 +1,12 @@
 """Finished trials in an SQLite file, so that a study can be resumed and extended."""
 
 import contextlib
-import itertools
 import os
 import time
 from collections.abc import Collection, Iterator, Mapping
 
 import numpy as np
 
-from ...detectors.protocol import STATUSES
 from ...errors import InputError, warn
 from ...problem.arrays import Array
 from ..draws.scenario import Scenario
@@ -16,6 +14,7 @@ from ..methods import CHANNEL, StudyMethod, cut_batch_size
 from ..run.chunks import Chunk
 from .database import SHORT_WAIT, Database, LockedError
 from .legacy import UncorrectedScenario, warn_of_fault
+from .outcomes import write_outcomes
 from .recognition import StoredChannel, StoredFunction, StoredMethod
 from .replay import Runner, replay
 from .schema import stored_scenario
@@ -154,15 +153,5 @@ class Store:
         query = "SELECT 1 FROM outcomes WHERE snr_db = ? AND method = ? AND trial = ?"
         if self.trials % size and self.database.value(query, chunk.snr_db, method.id, self.trials):
             outcomes = outcomes[: max(self.trials - self.trials % size - chunk.start, 0)]
-        measures = ("bit_errors", "log_f", "seconds", "nodes", "cuts")
-        self.database.write_rows(
-            f"INSERT OR {'REPLACE' if size > 1 else 'IGNORE'} INTO outcomes "
-            "VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)",
-            zip(
-                itertools.repeat(chunk.snr_db),
-                itertools.repeat(method.id),
-                itertools.count(chunk.start),
-                STATUSES[outcomes["status"]].tolist(),
-                *(outcomes[name].tolist() for name in measures),
-            ),
-        )
+        key = chunk.snr_db, method.id
+        write_outcomes(self.database, key, chunk.start, outcomes, replaces=size > 1)
