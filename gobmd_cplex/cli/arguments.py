@@ -202,9 +202,15 @@ def _add_simulation(parser: argparse.ArgumentParser) -> None:
     add("--antennas", type=_count, required=True)
     _add_sweep(parser)
     add("--pilots", type=_count, metavar="P", help="estimate the channel from P pilots in all")
+    add("--block-length", type=_count, default=1, metavar="T", help="vectors that share a channel")
     add("--methods", action="append", metavar="A,B", help=f"{_METHODS}; or module:function")
     add("--trials", type=_count, default=1000, metavar="N", help="for each SNR (default 1000)")
-    add("--target-errors", type=_count, metavar="N", help="end a point at N vector errors by all")
+    add(
+        "--target-errors",
+        type=_count,
+        metavar="N",
+        help="end a point once every method has N wrong vectors, or blocks if they are longer",
+    )
     add("--seed", type=_count, default=0)
     add("--channel", default="rayleigh", metavar="FILE", help="a file of H, or module:function")
     add("--h-name", metavar="NAME", help="the variable that holds the channels")

@@ -26,7 +26,7 @@ _WRITERS = {".csv": Study.to_csv, ".json": Study.to_json, ".mat": Study.to_mat}
 # These flags are keywords of the same name. The first ones also describe the link to the bounds.
 _OF_THE_LINK = ("antennas", "users", "snr_per", "pilots", "correlation", "power_control")
 _OF_THE_RUN = ["trials", "seed", "workers", "store", "assume_same", "target_errors"]
-_OF_THE_RUN += ["channel_axes", "time_limit", "node_limit"]
+_OF_THE_RUN += ["block_length", "channel_axes", "time_limit", "node_limit"]
 
 
 def run(options: Namespace) -> bool:

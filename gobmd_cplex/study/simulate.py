@@ -1,6 +1,5 @@
 """`simulate`: its arguments, checked and grouped."""
 
-import contextlib
 import os
 from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
@@ -8,6 +7,7 @@ from concurrent.futures import Executor
 from numpy.typing import ArrayLike
 
 from ..detectors.protocol import Limits
+from ..parallel.progress import progress_bar
 from ..parallel.workers import count_workers
 from ..problem.arrays import public_function
 from ..problem.checks import check_size, whole_number
@@ -20,9 +20,7 @@ from .draws.knowledge import knowledge_for
 from .draws.scenario import Scenario
 from .methods import CHANNEL, StudyMethod, labelled, labels_among
 from .report.study import Study
-from .run.tally import summarise
-from .store.store import open_store
-from .sweep import Sweep, prepare_methods
+from .sweep import Sweep
 
 
 @public_function
@@ -41,6 +39,7 @@ def simulate(
     target_errors: int | None = None,
     snr_per: str = "antenna",
     pilots: int | None = None,
+    block_length: int = 1,
     channel: str | os.PathLike[str] | ArrayLike | ChannelFunction = "rayleigh",
     channel_axes: str | None = None,
     correlation: float = 0.0,
@@ -66,7 +65,7 @@ def simulate(
         A function may be `Batched`, and gets a generator if it has a parameter `rng`.
         If it has a parameter `quantizer` without a default, that gets the ADC of the SNR point.
     trials : int
-        How many vectors are sent at each point.
+        How many vectors are sent at each point. It is rounded up to whole blocks.
     seed : int
         Results depend on it, and not on workers, scheduling or resuming.
     workers : int
@@ -79,12 +78,15 @@ def simulate(
         Labels whose stored trials are to count as this call's, although the detector has changed.
         ``"channel"`` stands for a channel function.
     target_errors : int, optional
-        End a point at the trial where every method has made this many vector errors.
+        End a point as soon as every method has made errors in this many blocks. With the default
+        `block_length`, those are vector errors.
     snr_per : {"antenna", "user", "bit"}
         What `snr_db` means: E‖Hx‖² / E‖v‖², that over the users (Es/N0), or over the bits (Eb/N0).
     pilots : int, optional
         Estimate the channel from so many quantized pilots, at least one for each user. Every method
         gets the estimate, and an exact one is then ML for the estimate.
+    block_length : int
+        So many consecutive trials share one channel, and one estimate of it.
     channel : "rayleigh", array_like, path or callable
         Given channels are antennas by user positions, or draws of antennas by users. A function
         ``f(rng, count)`` returns `count` channels, batch first, which are not rescaled.
@@ -126,21 +128,15 @@ def simulate(
     link.alphabets.check_counted_bits("simulate")
     knowledge, limits = knowledge_for(pilots, users, link), Limits.parse(time_limit, node_limit)
     seed = whole_number("seed", seed, 0)
-    scenario = Scenario(channels, link, knowledge, checked_snr_per(snr_per), seed, limits)
+    length = whole_number("block_length", block_length, 1)
+    scenario = Scenario(channels, link, knowledge, checked_snr_per(snr_per), seed, limits, length)
     scenario.check_memory()
     points, detectors = snr_points(snr_db), labelled(methods)
     assumed = labels_among([*detectors, *([CHANNEL] if callable(channel) else [])], assume_same)
-    trials = whole_number("trials", trials, 1)
+    trials = -(-whole_number("trials", trials, 1) // length) * length
     if target_errors is not None:
         target_errors = whole_number("target_errors", target_errors, 1)
     n_workers = count_workers(workers, executor, trials * len(points))
-    prepare_methods(scenario, detectors, points[0], n_workers)
-    with contextlib.ExitStack() as stack:
-        opened = None
-        if store is not None:
-            opened = stack.enter_context(open_store(store, scenario, detectors, assumed, trials))
-            scenario = opened.scenario
-        sweep = Sweep(scenario, detectors, points, trials, target_errors, opened)
-        sweep.run(n_workers, executor, progress)
-    stopping = {"trials": trials, "target_errors": target_errors}
-    return summarise(scenario, points, list(detectors), sweep.tallies, stopping)
+    sweep = Sweep(scenario, detectors, points, trials, target_errors, n_workers)
+    with progress_bar(trials * len(set(points)), " trials", progress) as bar:
+        return sweep.run(store, assumed, executor, bar)

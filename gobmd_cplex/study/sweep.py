@@ -1,38 +1,34 @@
 """Handing out the trials that are still missing, and booking those that come back."""
 
+import contextlib
 import functools
-from collections.abc import Iterator, Mapping
+import os
+from collections.abc import Collection, Iterator, Mapping
 from concurrent.futures import Executor
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..detectors.table import detector_for
 from ..kernels.real_form import real_form
-from ..parallel.progress import TaskSizer, progress_bar
+from ..parallel.progress import TaskSizer
 from ..parallel.workers import Workers
 from ..solving.pipeline import prepare
 from .draws.channels import GROUP
-from .draws.scenario import Scenario
+from .draws.scenario import Known, Scenario
 from .methods import StudyMethod, batch_size, defines_ml, user_code_in
+from .report.study import Study
 from .run.chunks import Chunk, blank_outcomes, run_chunk
-from .run.tally import Tally
-from .store.store import Store
+from .run.tally import Tally, summarise
+from .store.store import Store, open_store
 
 _MOST_WAITING = 1024  # chunks of one point that may run ahead of a slow one
 
 
-def prepare_methods(
-    scenario: Scenario, methods: Mapping[str, StudyMethod], snr_db: float, n_workers: int
-) -> None:
-    """Refuse a method that cannot take the scenario's problems, before a store is touched."""
-    sample = real_form(scenario.trials(snr_db, 0, 1)[0])
-    for method in methods.values():
-        if not callable(method):
-            prepare(detector_for(method), sample, compile_now=n_workers > 1)
-
-
 class Sweep:
+    """One study, ready to run. A method that cannot take its problems is refused at once."""
+
     def __init__(
         self,
         scenario: Scenario,
@@ -40,28 +36,45 @@ class Sweep:
         points: list[float],
         trials: int,
         target_errors: int | None,
-        store: Store | None,
+        n_workers: int,
     ) -> None:
-        self._scenario, self._methods, self._trials, self._store = scenario, methods, trials, store
+        self._scenario, self._methods, self._points = scenario, methods, points
+        self._trials, self._target_errors, self._n_workers = trials, target_errors, n_workers
+        self._store: Store | None = None
         is_reference = np.array([defines_ml(method) for method in methods.values()])
-        has_groups = scenario.channels.function is not None
-        self.tallies = {p: Tally(is_reference, trials, target_errors, has_groups) for p in points}
-        self._batch_size = max(map(batch_size, methods.values()))
+        self._tallies = {p: Tally(scenario, is_reference, trials, target_errors) for p in points}
         self._issued = dict.fromkeys(points, 0)
-        largest = max(scenario.trials(points[0], 0, 1)[0].problems_per_part, GROUP)
-        self._sizers = {point: TaskSizer(largest) for point in points}
+        first = {0: scenario.known_in(points[0], range(1))}
+        self._last_estimates = {points[0]: first}
+        sample = replace(scenario, at_hand=first).trials(points[0], 0, 1)[0]
+        self._sizers = {point: TaskSizer(max(sample.problems_per_part, GROUP)) for point in points}
+        for method in methods.values():
+            if not callable(method):
+                prepare(detector_for(method), real_form(sample), compile_now=n_workers > 1)
 
-    def run(self, n_workers: int, executor: Executor | None, progress: object) -> None:
-        total = self._trials * len(self.tallies)
-        with self._workers(n_workers, executor) as pool:
+    def run(
+        self,
+        path: str | os.PathLike[str] | None,
+        assumed: Collection[str],
+        executor: Executor | None,
+        bar: Any,
+    ) -> Study:
+        """Run the trials that the store at `path` lacks, or all if there is none."""
+        with contextlib.ExitStack() as stack:
+            if path is not None:
+                opening = open_store(path, self._scenario, self._methods, assumed, self._trials)
+                self._store = stack.enter_context(opening)
+                self._scenario = self._store.scenario
+            pool = stack.enter_context(self._workers(self._n_workers, executor))
             if self._store is not None:
                 self._recognise(self._store, pool if executor is not None else None)
-            with progress_bar(total, " trials", progress) as bar:
-                for chunk in pool.results(functools.partial(self._next_chunk, bar)):
-                    if self._store is not None:
-                        self._store.save(chunk)
-                    self._sizers[chunk.snr_db].observe(len(chunk.outcomes), chunk.seconds)
-                    self._add_to_tally(chunk, bar)
+            for chunk in pool.results(functools.partial(self._next_chunk, bar)):
+                if self._store is not None:
+                    self._store.save(chunk)
+                self._sizers[chunk.snr_db].observe(len(chunk.outcomes), chunk.seconds)
+                self._add_to_tally(chunk, bar)
+        stopping = {"trials": self._trials, "target_errors": self._target_errors}
+        return summarise(self._scenario, self._points, list(self._methods), self._tallies, stopping)
 
     def _workers(self, count: int, executor: Executor | None) -> Workers[Chunk, Chunk]:
         methods = self._methods
@@ -82,20 +95,18 @@ class Sweep:
             scenario, methods = self._scenario, self._methods
             return (run_chunk(scenario, methods, self._trials, False, chunk) for chunk in chunks)
 
-        store.recognise(list(self.tallies), run)
+        store.recognise(list(self._tallies), run)
 
     def _next_chunk(self, bar: Any) -> Chunk | None:
         while open_points := [
             point
-            for point, tally in self.tallies.items()
+            for point, tally in self._tallies.items()
             if self._issued[point] < tally.wanted and len(tally.waiting) < _MOST_WAITING
         ]:
             point = min(open_points, key=self._issued.__getitem__)
-            start, size = self._issued[point], self._sizers[point].size
-            if size >= GROUP:  # end on a whole group of draws, so that none is made twice
-                size -= (start + size) % GROUP
-            size += -(start + size) % self._batch_size
-            count = min(max(size, 256), self.tallies[point].wanted - start)
+            start = self._issued[point]
+            size = self._aligned(start, self._sizers[point].size)
+            count = min(max(size, 256), self._tallies[point].wanted - start)
             if self._store is not None:
                 chunk = self._store.load(point, start, count)
                 if chunk.fresh.any():
@@ -107,13 +118,32 @@ class Sweep:
                 chunk.outcomes = chunk.outcomes[:size]
             self._issued[point] += len(chunk.outcomes)
             if chunk.fresh.any():
-                chunk.point_number = list(self.tallies).index(point)
+                chunk.point_number = list(self._tallies).index(point)
+                chunk.estimates = self._estimates_at_the_ends(chunk)
                 return chunk
             self._add_to_tally(chunk, bar)
         return None
 
+    def _aligned(self, start: int, size: int) -> int:
+        """Adjust the size of a chunk, so that few draws and no batches are made twice."""
+        length = self._scenario.block_length
+        unit = next(unit for unit in (GROUP * length, length, GROUP, 1) if unit <= size)
+        size -= (start + size) % unit
+        return size + -(start + size) % max(map(batch_size, self._methods.values()))
+
+    def _estimates_at_the_ends(self, chunk: Chunk) -> dict[int, Known]:
+        """Estimate here, and only once, the channel of a block that several chunks share."""
+        scenario, point, length = self._scenario, chunk.snr_db, self._scenario.block_length
+        ends = (chunk.start, chunk.start + len(chunk.outcomes)) if scenario.knowledge.pilots else ()
+        last = self._last_estimates.get(point, {})
+        self._last_estimates[point] = {
+            block: last.get(block) or scenario.known_in(point, range(block, block + 1))
+            for block in {end // length for end in ends if end % length}
+        }
+        return self._last_estimates[point]
+
     def _add_to_tally(self, chunk: Chunk, bar: Any) -> None:
-        tally = self.tallies[chunk.snr_db]
+        tally = self._tallies[chunk.snr_db]
         left = tally.wanted - tally.trials
-        tally.add(chunk.start, chunk.outcomes)
+        tally.add(chunk)
         bar.update(left - (tally.wanted - tally.trials))

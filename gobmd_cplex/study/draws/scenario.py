@@ -3,16 +3,20 @@
 A trial has three parts, each of which can be replaced alone:
 
     Channels.draw  ->  Link.transmit  ->  Knowledge.acquire  ->  Batch
+
+The trials of a block share their channel, and what the receiver knows of it.
 """
 
 import hashlib
 import math
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from ...detectors.protocol import NO_LIMITS, Limits
-from ...problem.arrays import Array, Integers, check_memory
+from ...problem.arrays import Array, Floats, Integers, check_memory
 from ...problem.batch import Batch
 from ...problem.draws import complex_normal
 from ...problem.link import Link
@@ -22,12 +26,21 @@ from ...problem.snr import link_at
 from .channels import GROUP, Channels
 from .knowledge import Knowledge
 
-# A group's channels, symbols and noise come from the seed's child (group,). The pilots' noise comes
-# from (group, 1), and a detector's draws from (trial, 2). A channel function can spawn those two
-# from its generator. Where it does, ours move to a child that no group reaches.
-_PILOTS, _DETECTORS, _OUT_OF_REACH = 1, 2, 2**32 - 1
+# The seed's child (group,) draws 16 channels, and then the symbols and the noise of 16 trials. The
+# pilots' noise comes from (group, 1), and a detector's draws from (trial, 2). A channel function
+# can spawn those two from its generator. Where it does, ours move to a child that no group reaches.
+# Blocks of several trials take their symbols and noise from a third stream, which is always there.
+_PILOTS, _DETECTORS, _DATA, _OUT_OF_REACH = 1, 2, 3, 2**32 - 1
 _MEASURED_ENTRIES = 2**20  # of the channel, for its error
 _LEADING = ("modulation", "unit_energy", "adc")  # the link's other settings stand last in files
+
+
+class Known(NamedTuple):
+    """What the receiver knows in some blocks. Each array has the blocks first."""
+
+    H: Array
+    noise_var: Floats  # with what the error of H adds, for all antennas or for each
+    squared_error: Floats  # the mean of |h - ĥ|², which only the simulation knows
 
 
 @dataclass(frozen=True)
@@ -38,7 +51,10 @@ class Scenario:
     snr_per: str = "antenna"
     seed: int = 0
     limits: Limits = NO_LIMITS
+    block_length: int = 1
     perturbation: float = 0.0  # of the known channel, as a share of its largest entry; shows ties
+    # The estimates of the first or the last block of the trials that will be asked for.
+    at_hand: Mapping[int, Known] = field(default_factory=dict)
 
     def check_memory(self) -> None:
         """Refuse a link at once if one group of its draws, with their copies, would not fit."""
@@ -70,24 +86,43 @@ class Scenario:
             settings["noise_var"] = "N0 / 2"
         if self.knowledge.pilots and self._is_moved(_PILOTS):
             settings["pilot_noise"] = "apart from the channel's draws"
+        if self.block_length > 1:
+            settings["block_length"] = self.block_length
         return settings
 
     def trials(self, snr_db: float, start: int, stop: int) -> tuple[Batch, Integers]:
         """Return a range of trials as the receiver knows them, and the sent points' numbers."""
-        batch, sent, _ = self._receive(snr_db, start, stop)
-        if self.perturbation:
-            pattern = complex_normal(np.random.default_rng(0), batch.H.shape[1:])
-            size = self.perturbation * np.abs(batch.H).max(axis=(1, 2), keepdims=True)
-            batch.H = batch.H + size * (pattern if np.iscomplexobj(batch.H) else pattern.real)
-        return batch, sent
+        return self.receive(snr_db, start, stop)[:2]
 
-    def channel_error(self, snr_db: float, trials: int) -> float:
-        """Return the mean of |h - ĥ|² over the first trials."""
-        if not self.knowledge.pilots:
-            return 0.0
-        enough = 1 + _MEASURED_ENTRIES // (self.channels.antennas * self.knowledge.pilots)
-        batch, _, H = self._receive(snr_db, 0, min(trials, enough))
-        return float(np.mean(np.abs(batch.H - H) ** 2))
+    def receive(self, snr_db: float, start: int, stop: int) -> tuple[Batch, Integers, Floats]:
+        """Return those trials, and the squared error of the channel in each block that they touch.
+
+        All SNRs share the draws, and scale the noise.
+        """
+        link, noise_var = self.link_at(snr_db)
+        blocks = range(start // self.block_length, -(-stop // self.block_length))
+        H, sent, noise = _from_groups(self._draw, blocks)
+        known, variances, squared_error = self._known(snr_db, H, blocks)
+        if self.block_length > 1:
+            trials = range(start, stop)
+            sent, noise = _from_groups(lambda k: self._data(self._stream(_DATA, k)), trials)
+            at = np.arange(start, stop) // self.block_length - blocks.start
+            H, known, variances = H[at], known[at], variances[at]
+        if self.perturbation:
+            pattern = complex_normal(np.random.default_rng(0), known.shape[1:])
+            size = self.perturbation * np.abs(known).max(axis=(1, 2), keepdims=True)
+            known = known + size * (pattern if np.iscomplexobj(known) else pattern.real)
+        r = link.transmit(H, sent, math.sqrt(noise_var) * noise)
+        return Batch(known, r, variances, link), sent, squared_error
+
+    def known_in(self, snr_db: float, blocks: range) -> Known:
+        return self._known(snr_db, _from_groups(self._draw, blocks)[0], blocks)
+
+    @property
+    def measured_blocks(self) -> int:
+        """Return how many of the first blocks are enough to show the error of the estimate."""
+        samples = self.channels.antennas * self.knowledge.pilots
+        return 1 + _MEASURED_ENTRIES // samples if samples else 0
 
     def generator_for(self, trial: int) -> np.random.Generator:
         """Return the random generator that a detector gets for this trial."""
@@ -98,25 +133,30 @@ class Scenario:
         users, share = self.channels.users, 0.5 if self._is_n0_twice_the_variance else 1.0
         return link_at(self.link, users, snr_db, self.snr_per, self._channel_power, share)
 
-    def _receive(self, snr_db: float, start: int, stop: int) -> tuple[Batch, Integers, Array]:
-        """Draw trials, with the true channels. All SNRs share the draws, and scale the noise."""
-        link, noise_var = self.link_at(snr_db)
-        groups, deviation = range(start // GROUP, -(-stop // GROUP)), math.sqrt(noise_var)
-        wanted = slice(start % GROUP, start % GROUP + stop - start)
+    def _known(self, snr_db: float, H: Array, blocks: range) -> Known:
+        """Return what the receiver knows of these channels. No estimate at hand is made again."""
+        if not self.at_hand:
+            return self._acquire(snr_db, H, blocks)
+        first = self.at_hand.get(blocks[0])
+        last = self.at_hand.get(blocks[-1]) if len(blocks) > 1 else None
+        rest = slice(1 if first else 0, -1 if last else None)
+        between = self._acquire(snr_db, H[rest], blocks[rest]) if blocks[rest] else None
+        return Known(*map(np.concatenate, zip(*filter(None, (first, between, last)), strict=True)))
+
+    def _acquire(self, snr_db: float, H: Array, blocks: range) -> Known:
+        (link, noise_var), users = self.link_at(snr_db), self.channels.users
+        if self.channels.function is not None:
+            check_range(H, np.array(noise_var), link.adcs.reach)
 
         def pilot_noise(length: int) -> Array:
             shape = GROUP, self.channels.antennas, length
-            drawn = [complex_normal(self._stream(_PILOTS, group), shape) for group in groups]
-            return np.asarray(deviation * np.concatenate(drawn)[wanted])
+            (v,) = _from_groups(lambda k: [complex_normal(self._stream(_PILOTS, k), shape)], blocks)
+            return math.sqrt(noise_var) * v
 
-        parts = zip(*map(self._draw, groups), strict=True)
-        H, sent, noise = (np.concatenate(part)[wanted] for part in parts)
-        if self.channels.function is not None:
-            check_range(H, np.array(noise_var), link.adcs.reach)
-        r, users = link.transmit(H, sent, deviation * noise), self.channels.users
         known, errors = self.knowledge.acquire(H, link, noise_var, self._channel_power, pilot_noise)
         variances = noise_var + users * link.alphabets.energy(users) * errors
-        return Batch(known, r, np.tile(variances, (len(r), 1)), link), sent, H
+        squared = np.zeros(len(H)) if known is H else np.mean(np.abs(known - H) ** 2, axis=(1, 2))
+        return Known(known, np.tile(variances, (len(H), 1)), squared)
 
     @property
     def _channel_power(self) -> float:
@@ -140,15 +180,28 @@ class Scenario:
         return any(one in spawned and not self._is_moved(one) for one in (_PILOTS, _DETECTORS))
 
     def _stream(self, stream: int, number: int) -> np.random.Generator:
-        key = (_OUT_OF_REACH, stream, number) if self._is_moved(stream) else (number, stream)
+        is_moved = stream == _DATA or self._is_moved(stream)
+        key = (_OUT_OF_REACH, stream, number) if is_moved else (number, stream)
         return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=key))
 
     def _draw(self, group: int, first_child: int = 0) -> tuple[Array, Integers, Array]:
         seed = np.random.SeedSequence(self.seed, spawn_key=(group,), n_children_spawned=first_child)
-        rng, shape = np.random.default_rng(seed), (GROUP, self.channels.antennas)
+        rng = np.random.default_rng(seed)
         H = self.channels.draw(rng)
         if self._are_streams_shared(range(first_child, seed.n_children_spawned)):
             return self._draw(group, first_child=_DETECTORS + 1)
+        return H, *self._data(rng)
+
+    def _data(self, rng: np.random.Generator) -> tuple[Integers, Array]:
+        """Draw the symbols and the noise of a group of trials."""
         sent = self.link.alphabets.draw(rng, (GROUP, self.channels.users))
+        shape = GROUP, self.channels.antennas
         noise = complex_normal(rng, shape) if self.link.is_complex else rng.standard_normal(shape)
-        return H, sent, noise
+        return sent, noise
+
+
+def _from_groups(draw: Callable[[int], Sequence[Array]], wanted: range) -> list[Array]:
+    """Draw the groups that a range of blocks or trials touches, and cut that range out of them."""
+    groups, first = range(wanted.start // GROUP, -(-wanted.stop // GROUP)), wanted.start % GROUP
+    parts = zip(*map(draw, groups), strict=True)
+    return [np.concatenate(part)[first : first + len(wanted)] for part in parts]

@@ -31,6 +31,7 @@ class StoredScenario(NamedTuple):
     link: StoredLink
     knowledge: Knowledge
     snr_per: str
+    block_length: int
 
     @classmethod
     def of(cls, settings: Mapping[str, Any]) -> "StoredScenario":
@@ -42,7 +43,8 @@ class StoredScenario(NamedTuple):
         is_rayleigh = name == "rayleigh"
         channels = Rayleigh(*shared) if is_rayleigh else _UsersChannels(*shared, stored_name=name)
         knowledge = DftPilots(pilots) if pilots else Knowledge()
-        return cls(channels, StoredLink.of(stored), knowledge, stored["snr_per"])
+        length = stored.get("block_length", 1)
+        return cls(channels, StoredLink.of(stored), knowledge, stored["snr_per"], length)
 
     def words(self) -> list[str]:
         """Describe for a legend each setting in which one study may differ from another."""

@@ -39,7 +39,8 @@ def _csv_rows(study: Measures) -> Iterator[Row]:
     for row, error in zip(rows_of(study), itertools.cycle(study.channel_mse.tolist())):
         later = {name: _cell(row.pop(name)) for name in LATER_MEASURES}
         row |= {"format_version": VERSION, **scenario.conventions(), "channel_mse": error}
-        yield row | {"adc_bits": scenario.link.bits} | settings | later
+        row |= {"adc_bits": scenario.link.bits, **settings, **later}
+        yield row | {"block_length": scenario.block_length}
 
 
 def _cell(value: object) -> object:

@@ -20,7 +20,7 @@ FIRST_MEASURES = (
     *("ber", "ber_low", "ber_high", "bit_errors", "vector_errors", "vector_error_rate"),
     *("ml_rate", "unproven", "seconds", "nodes", "cuts"),
 )
-LATER_MEASURES = ("ser", "symbol_errors", "user_ber")
+LATER_MEASURES = ("ser", "symbol_errors", "user_ber", "block_error_rate")
 MEASURES = FIRST_MEASURES + LATER_MEASURES
 
 
@@ -46,6 +46,7 @@ class Measures:
     ser: dict[str, Floats] = field(default_factory=dict)
     symbol_errors: dict[str, Array] = field(default_factory=dict)
     user_ber: dict[str, Floats] = field(default_factory=dict)
+    block_error_rate: dict[str, Floats] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         """Fill in what an earlier release did not measure."""
@@ -56,6 +57,8 @@ class Measures:
         for name, shape in {"ser": points, "symbol_errors": points, "user_ber": by_user}.items():
             if not fields.get(name):
                 fields[name] = {label: np.full(shape, np.nan) for label in self.methods}
+        if not fields.get("block_error_rate"):  # a block was one vector
+            fields["block_error_rate"] = dict(self.vector_error_rate)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
@@ -98,6 +101,7 @@ def table_of(study: Measures) -> str:
             "95% interval": f"{row['ber_low']:.1e}..{row['ber_high']:.1e}",
             "is ML": "-" if math.isnan(row["ml_rate"]) else _share(row["ml_rate"]),
             "ms": format(1e3 * row["seconds"], ".3g" if row["seconds"] < 1 else ".0f"),
+            **({"BLER": f"{row['block_error_rate']:.2e}"} if scenario.block_length > 1 else {}),
             "VER": f"{row['vector_error_rate']:.2e}",
             "SER": f"{row['ser']:.2e}",
             "nodes": f"{row['nodes']:.0f}",

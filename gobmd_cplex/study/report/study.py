@@ -26,12 +26,15 @@ class Study(Measures):
     settings : dict
         What was simulated.
     ber, ber_low, ber_high : dict
-        The bit error rate and its 95% interval, which allows for errors clustering in vectors.
+        The bit error rate and its 95% interval, which allows for errors clustering in vectors
+        and blocks.
     bit_errors, vector_errors, vector_error_rate : dict
         The wrong bits, the vectors with any wrong bit, and the share of such vectors.
     ser, symbol_errors, user_ber : dict
         The share and the number of wrong symbols, and the BER of each user as SNRs by users. They
         are NaN where a store or a file of 1.3.0 or earlier lacks them.
+    block_error_rate : dict
+        The share of blocks of `block_length` vectors with any wrong bit.
     ml_rate : dict
         How often the answer was ML (ties count), over the trials in which an exact method proved
         its answer. NaN where none did. With pilots, that is ML for the estimated channel.

@@ -2,16 +2,16 @@
 
 import time
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ...detectors.protocol import UNPROVEN, Answers
 from ...detectors.table import detector_for
 from ...kernels.real_form import real_form
-from ...problem.arrays import Array, Flags
+from ...problem.arrays import Array, Flags, Floats
 from ...solving.optimality import check_answers, solve_and_check
-from ..draws.scenario import Scenario
+from ..draws.scenario import Known, Scenario
 from ..methods import StudyMethod
 from .user_detector import UserDetector
 
@@ -44,6 +44,9 @@ class Chunk:
     seconds: float = 0.0
     marks_ties: bool = False  # whether to report a trial that rounding decides as unproven
     point_number: int = 0  # the place of its SNR in the sweep
+    # The estimates of the blocks that it shares with other chunks, as `Scenario.at_hand`.
+    estimates: Mapping[int, Known] = field(default_factory=dict)
+    channel_errors: Floats = field(default_factory=lambda: np.zeros(0))  # by block, once it has run
 
 
 def run_chunk(
@@ -55,7 +58,7 @@ def run_chunk(
 ) -> Chunk:
     """Return a copy of the chunk with its missing outcomes filled in."""
     began, outcomes = time.perf_counter(), chunk.outcomes.copy()
-    drawn = _DrawnTrials(scenario, chunk, trials, is_shared)
+    drawn = _DrawnTrials(replace(scenario, at_hand=chunk.estimates), chunk, trials, is_shared)
     alphabets = scenario.link.alphabets
     for column, (label, method) in enumerate(methods.items()):
         if not chunk.fresh[column]:
@@ -68,7 +71,10 @@ def run_chunk(
             outcomes[name][:, column] = answers.outcomes[name]
         if chunk.marks_ties:
             outcomes["status"][drawn.ties(label, method), column] = UNPROVEN
-    return replace(chunk, outcomes=outcomes, seconds=time.perf_counter() - began)
+    seconds = time.perf_counter() - began
+    return replace(
+        chunk, outcomes=outcomes, seconds=seconds, estimates={}, channel_errors=drawn.channel_errors
+    )
 
 
 class _DrawnTrials:
@@ -77,8 +83,8 @@ class _DrawnTrials:
     def __init__(self, scenario: Scenario, chunk: Chunk, trials: int, is_shared: bool) -> None:
         self._scenario, self._chunk = scenario, chunk
         self._trials, self._is_shared = trials, is_shared
-        stop = chunk.start + len(chunk.outcomes)
-        self._batch, self.sent = scenario.trials(chunk.snr_db, chunk.start, stop)
+        received = scenario.receive(chunk.snr_db, chunk.start, chunk.start + len(chunk.outcomes))
+        self._batch, self.sent, self.channel_errors = received
         self._problems = real_form(self._batch)
 
     def solve(self, label: str, method: StudyMethod) -> Answers:
