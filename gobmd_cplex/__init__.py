@@ -37,6 +37,7 @@ if TYPE_CHECKING:
     from .study.error_rate.estimate import ml_error_rate as ml_error_rate
     from .study.error_rate.result import ErrorRates as ErrorRates
     from .study.methods import Batched as Batched
+    from .study.report.studies import Studies as Studies
     from .study.report.study import Study as Study
     from .study.simulate import simulate as simulate
     from .theory.bounds import (
@@ -65,6 +66,7 @@ else:
         "study.error_rate.result": ("ErrorRates",),
         "study.methods": ("Batched",),
         "study.simulate": ("simulate",),
+        "study.report.studies": ("Studies",),
         "study.report.study": ("Study",),
         "theory.bounds": ("ErrorBounds", "antennas_needed", "error_bounds"),
     }

@@ -14,7 +14,7 @@ _WITH_PUBLIC_NAMES = (
 _WITH_PRIVATE_NAMES = {
     "study.curves": ("study.report.curves", "Curve"),
     "study.figures": ("study.report.figures", "_ColumnFigure"),
-    "study.plots": ("study.report.plots", "_Drawn"),
+    "study.plots": ("study.report.legend", "_Drawn"),
     "study.database": ("study.store.database", "LockedError"),
 }
 

@@ -17,6 +17,7 @@ _METHODS = "; ".join(
 )
 _NUMBER_LISTS = {"--snr", "--thresholds", "--modulation", "--outputs", "--offset"}
 _NUMBER_LISTS |= {"--labels", "--adc-bits", "--adc-step"}
+_NUMBER_LISTS |= {"--antennas", "--users", "--pilots", "--correlation"}
 _NUMBERS = re.compile(r"(?i)(?:[-+]?(?:\.?\d|inf)(?:[-+\d.:,;eij\s]|nf)*)?")
 _VARIABLE = re.compile(r"(?i)(?!inf$|nan$):?[^\W\d][\w.]*")
 _MAX_POINTS = 10_000
@@ -48,6 +49,17 @@ class _Numbers(argparse.Action):
             if len(values) > _MAX_POINTS:
                 raise argparse.ArgumentError(self, f"it takes at most {_MAX_POINTS} values")
         setattr(options, self.dest, text if is_name else values)
+
+
+class _OneOrList(_Once):
+    """An action that takes one number, or a list of numbers and ranges in which none is a value."""
+
+    def __call__(self, parser: Any, options: Any, text: Any, flag: str | None = None) -> None:
+        values: list[float | None] = []
+        for item in filter(None, re.split(r"[,;\s]+", _bare(text))):
+            numbers = [None] if item.lower() == "none" else _numbers(self, item)
+            values += [v and (int(v) if v.is_integer() else round(v, 12)) for v in numbers]
+        super().__call__(parser, options, values[0] if len(values) == 1 else values, flag)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -96,7 +108,7 @@ def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
     _add_problem_file(verify, with_answers=True)
     verify.add_argument("certificate", metavar="CERTIFICATE", help="from detect --certificate")
 
-    _add_simulation(command("simulate", "Measure bit error rates over SNR."))
+    _add_simulation(command("simulate", "Measure error rates over SNR, or over another setting."))
     _add_bounds(command("bounds", "Bound the error rate of ML, or the antennas that it needs."))
     _add_error_rate(
         command("error-rate", "Estimate the error rate of ML, however rare errors are.")
@@ -166,7 +178,6 @@ def _add_effort(parser: argparse.ArgumentParser) -> None:
 
 def _add_sweep(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--users", type=_count, required=True)
     add("--snr", action=_Numbers, required=True, help="dB, as first:step:last or 0,3,10")
     add("--snr-per", default="antenna", help="antenna (the default), user (Es/N0) or bit (Eb/N0)")
 
@@ -176,6 +187,7 @@ def _add_bounds(parser: argparse.ArgumentParser) -> None:
     ask("--antennas", type=_count, help="bound the error rates with so many antennas")
     ask("--ber", type=float, metavar="P", help="find the antennas for this bit error rate")
     ask("--vector-error-rate", type=float, metavar="P", help="or for this vector error rate")
+    parser.add_argument("--users", type=_count, required=True)
     _add_sweep(parser)
     _add_signal(parser)
     parser.add_argument("--plot", metavar="FILE", help="draw the band to .png, .pdf or .svg")
@@ -185,6 +197,7 @@ def _add_bounds(parser: argparse.ArgumentParser) -> None:
 def _add_error_rate(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--antennas", type=_count, required=True)
+    parser.add_argument("--users", type=_count, required=True)
     _add_sweep(parser)
     _add_signal(parser)
     add(
@@ -199,9 +212,17 @@ def _add_error_rate(parser: argparse.ArgumentParser) -> None:
 
 def _add_simulation(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--antennas", type=_count, required=True)
+    add(
+        "--antennas",
+        action=_OneOrList,
+        required=True,
+        help="this, --users, --pilots or --correlation may be a list, as in 16,32,64 or 8:8:64",
+    )
+    add("--users", action=_OneOrList, required=True)
     _add_sweep(parser)
-    add("--pilots", type=_count, metavar="P", help="estimate the channel from P pilots in all")
+    add(
+        "--pilots", action=_OneOrList, metavar="P", help="estimate the channel from P pilots in all"
+    )
     add("--block-length", type=_count, default=1, metavar="T", help="vectors that share a channel")
     add("--methods", action="append", metavar="A,B", help=f"{_METHODS}; or module:function")
     add("--trials", type=_count, default=1000, metavar="N", help="for each SNR (default 1000)")
@@ -215,7 +236,13 @@ def _add_simulation(parser: argparse.ArgumentParser) -> None:
     add("--channel", default="rayleigh", metavar="FILE", help="a file of H, or module:function")
     add("--h-name", metavar="NAME", help="the variable that holds the channels")
     add("--channel-axes", metavar="A,B,C", help="their order, as in antennas,users,draws,parts")
-    add("--correlation", type=float, default=0.0, metavar="RHO", help="of neighbouring antennas")
+    add(
+        "--correlation",
+        action=_OneOrList,
+        default=0.0,
+        metavar="RHO",
+        help="of neighbouring antennas",
+    )
     add("--power-control", action="store_true", help="give every user the same received power")
     _add_signal(parser)
     _add_effort(parser)
@@ -229,6 +256,7 @@ def _add_simulation(parser: argparse.ArgumentParser) -> None:
         help="reuse stored trials although this method, or the function 'channel', has changed",
     )
     add("--plot", metavar="FILE", help="draw the curves to .png, .pdf or .svg")
+    add("--measure", default="ber", help="what to draw: ber (default), ser, seconds, and so on")
     add("--label", metavar="METHOD=TEXT", action="append", default=[], help="for the legend")
     add("--intervals", action="store_true", help="draw the 95%% intervals")
     add("--bounds", action="store_true", help="draw upper bounds where there were no errors")

@@ -30,7 +30,8 @@ def _rates(options: Namespace, link: dict[str, Any]) -> dict[str, Any]:
     show([bounds])
     if options.plot:
         ax = figures.new_axes()
-        plots.draw_band_alone(ax, bounds, options.snr_per.lower())
+        band = plots.Band(bounds.snr_db, bounds.ber_lower, bounds.ber_upper)
+        plots.draw_band_alone(ax, band, options.snr_per.lower())
         figures.save(ax, options.plot)
     return vars(bounds)
 

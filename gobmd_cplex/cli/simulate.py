@@ -16,13 +16,16 @@ from ..errors import InputError
 from ..files.atomic import as_path
 from ..files.problem_files.roles import find_channel, split_name
 from ..files.reading import open_arrays
+from ..study.lists import one_for_each
 from ..study.report.curves import checked_labels
-from ..study.report.study import Study
+from ..study.report.measures import checked_measure
+from ..study.report.studies import Studies
+from ..study.report.table import table_of
 from .output import check_outputs
 from .problem_file import link_of
 from .streams import note, show
 
-_WRITERS = {".csv": Study.to_csv, ".json": Study.to_json, ".mat": Study.to_mat}
+_WRITERS = {".csv": "to_csv", ".json": "to_json", ".mat": "to_mat"}
 # These flags are keywords of the same name. The first ones also describe the link to the bounds.
 _OF_THE_LINK = ("antennas", "users", "snr_per", "pilots", "correlation", "power_control")
 _OF_THE_RUN = ["trials", "seed", "workers", "store", "assume_same", "target_errors"]
@@ -44,30 +47,28 @@ def run(options: Namespace) -> bool:
     if wrong := [pair for pair in options.label if "=" not in pair]:
         raise InputError(f"--label takes METHOD=TEXT, not {wrong[0]!r}")
     labels = checked_labels(dict(pair.split("=", 1) for pair in options.label), list(methods))
+    additions = {name: getattr(options, name) for name in ("intervals", "bounds", "theory")}
+    measure = checked_measure(options.measure, **additions)
     channel, used = _channel(options)
     keywords = {name: getattr(options, name) for name in _OF_THE_LINK} | {"channel": channel}
-    keywords |= link_of(options, antennas=options.antennas).keywords
-    if options.theory:  # refuse now, and not after hours of trials
-        _check_theory(options, keywords)
+    _, members = one_for_each({name: keywords[name] for name in _OF_THE_LINK})
+    keywords |= link_of(options, antennas=members[0]["antennas"]).keywords
+    for member in members if options.theory else ():  # refuse now, and not after hours of trials
+        _check_theory(options, keywords | member)
     keywords |= {name: getattr(options, name) for name in _OF_THE_RUN}
     with _executor(options.scheduler) as executor:
-        study = simulate(snr_db=options.snr, methods=methods, executor=executor, **keywords)
+        result = simulate(snr_db=options.snr, methods=methods, executor=executor, **keywords)
+    studies = Studies([result])
     try:  # the table is printed even if a file cannot be written, and the other way round
         for path in options.out:
-            _WRITERS[Path(path).suffix.lower()](study, path)
+            getattr(result, _WRITERS[Path(path).suffix.lower()])(path)
         if options.plot:
-            study.plot(
-                options.plot,
-                labels=labels,
-                intervals=options.intervals,
-                bounds=options.bounds,
-                theory=options.theory,
-            )
+            studies.plot(options.plot, measure=measure, labels=labels, **additions)
     finally:
         if used:
             note(f"using {used} as the channel")
-        show([study])
-    return not any(counts.any() for counts in study.unproven.values())
+        show([table_of(studies, measure)])
+    return not any(counts.any() for study in studies for counts in study.unproven.values())
 
 
 def _check_theory(options: Namespace, link: dict[str, Any]) -> None:

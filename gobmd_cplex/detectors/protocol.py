@@ -25,10 +25,7 @@ UNPROVEN, OPTIMAL, TIME_LIMIT, NODE_LIMIT, HEURISTIC = range(5)
 
 OUTCOME = np.dtype(
     [
-        (
-            "log_f",
-            "f8",
-        ),  # the log of f(x) as the method found it; `check_answers` computes it again
+        ("log_f", "f8"),  # log f(x) as the method found it; `check_answers` computes it again
         ("log_bound", "f8"),
         ("status", "i8"),  # a method sets it only to say which limit has stopped it
         ("nodes", "i8"),
@@ -111,6 +108,9 @@ class Detector(ABC):
                 f"{self.name!r} is defined only for QPSK or BPSK and one-bit ADCs with the "
                 f"threshold at zero; {cure}"
             )
+
+    def check_effort(self, sample: Problems, limits: Limits) -> None:  # noqa: B027
+        """Refuse problems of this size now, if they are known not to end within these limits."""
 
     @abstractmethod
     def solve(self, problems: Problems, limits: Limits) -> Answers:

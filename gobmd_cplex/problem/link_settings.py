@@ -83,11 +83,14 @@ class StoredLink(NamedTuple):
             return math.log2(len(self.adc) + 1) if self.adc else math.inf
         return math.nan if self.adc == _MIXED else float(self.adc)
 
-    def words(self) -> list[str]:
+    def words(self) -> dict[str, str]:
         names = map(_as_printed, dict.fromkeys(self.modulation.split(",")))
         adc = {1: "1 bit", math.inf: "unquantized"}.get(self.bits, f"{self.bits:.3g} bits")
-        offsets = "no offsets" if self.adc_offset is None else "with offsets"
-        return [" and ".join(names), "mixed ADCs" if self.adc == _MIXED else adc, offsets]
+        return {
+            "modulation": " and ".join(names),
+            "adc_bits": "mixed ADCs" if self.adc == _MIXED else adc,
+            "offset": "no offsets" if self.adc_offset is None else "with offsets",
+        }
 
     def keywords(self) -> dict[str, Any]:
         """Return the keywords for `error_bounds`, if that covers this link."""

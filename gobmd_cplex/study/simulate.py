@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
+from typing import Any
 
 from numpy.typing import ArrayLike
 
@@ -18,7 +19,9 @@ from ..problem.snr import checked_snr_per, snr_points
 from .draws.channels import ChannelFunction, channels_for
 from .draws.knowledge import knowledge_for
 from .draws.scenario import Scenario
+from .lists import one_for_each, store_for
 from .methods import CHANNEL, StudyMethod, labelled, labels_among
+from .report.studies import Studies
 from .report.study import Study
 from .sweep import Sweep
 
@@ -26,8 +29,8 @@ from .sweep import Sweep
 @public_function
 def simulate(
     *,
-    antennas: int,
-    users: int,
+    antennas: int | Iterable[int],
+    users: int | Iterable[int],
     snr_db: ArrayLike,
     methods: Iterable[StudyMethod] | Mapping[str, StudyMethod],
     trials: int,
@@ -38,11 +41,11 @@ def simulate(
     assume_same: Iterable[str] = (),
     target_errors: int | None = None,
     snr_per: str = "antenna",
-    pilots: int | None = None,
+    pilots: int | Iterable[int | None] | None = None,
     block_length: int = 1,
     channel: str | os.PathLike[str] | ArrayLike | ChannelFunction = "rayleigh",
     channel_axes: str | None = None,
-    correlation: float = 0.0,
+    correlation: float | Iterable[float] = 0.0,
     power_control: bool = False,
     modulation: Modulation = "qpsk",
     unit_energy: bool = False,
@@ -51,8 +54,10 @@ def simulate(
     time_limit: float | None = None,
     node_limit: int | None = None,
     progress: bool | None = None,
-) -> Study:
+) -> Study | Any:  # `Study | Studies` would make a type checker refuse `study.ber`
     """Measure error rates over SNR, with every method on the same draws.
+
+    One of `antennas`, `users`, `pilots` and `correlation` may be a list. Each value has its study.
 
     Parameters
     ----------
@@ -74,6 +79,7 @@ def simulate(
         Runs the work instead, such as Dask's ``client.get_executor()``.
     store : path, optional
         Keeps finished trials, so that the same call resumes and a larger one reuses them.
+        With a list, each value has its own file, such as ``run.antennas-32.db`` for ``run.db``.
     assume_same : list of str
         Labels whose stored trials are to count as this call's, although the detector has changed.
         ``"channel"`` stands for a channel function.
@@ -110,8 +116,8 @@ def simulate(
 
     Returns
     -------
-    Study
-        The error rates and the times of each method at each SNR.
+    Study or Studies
+        The error rates and the times of each method at each SNR. A list gives `Studies`.
 
     Examples
     --------
@@ -119,24 +125,41 @@ def simulate(
     >>> study.ber["native"].shape, study.ml_rate["native"]
     ((2,), array([1., 1.]))
     """
-    antennas, users = whole_number("antennas", antennas, 1), whole_number("users", users, 1)
-    channels = channels_for(antennas, users, channel, channel_axes, correlation, power_control)
-    check_size(antennas, users, channels.is_complex)
-    link = Link.parse(modulation, unit_energy, quantizer, adc_bits, antennas)
-    link.alphabets.check_users(users)
-    link = link if channels.is_complex else link.real()
-    link.alphabets.check_counted_bits("simulate")
-    knowledge, limits = knowledge_for(pilots, users, link), Limits.parse(time_limit, node_limit)
-    seed = whole_number("seed", seed, 0)
     length = whole_number("block_length", block_length, 1)
-    scenario = Scenario(channels, link, knowledge, checked_snr_per(snr_per), seed, limits, length)
-    scenario.check_memory()
+    trials = -(-whole_number("trials", trials, 1) // length) * length
+    limits, seed = Limits.parse(time_limit, node_limit), whole_number("seed", seed, 0)
+
+    def scenario_for(antennas: int, users: int, pilots: object, correlation: object) -> Scenario:
+        antennas, users = whole_number("antennas", antennas, 1), whole_number("users", users, 1)
+        channels = channels_for(antennas, users, channel, channel_axes, correlation, power_control)
+        check_size(antennas, users, channels.is_complex)
+        link = Link.parse(modulation, unit_energy, quantizer, adc_bits, antennas)
+        link.alphabets.check_users(users)
+        link = link if channels.is_complex else link.real()
+        link.alphabets.check_counted_bits("simulate")
+        parts = channels, link, knowledge_for(pilots, users, link)
+        scenario = Scenario(*parts, checked_snr_per(snr_per), seed, limits, length)
+        scenario.check_memory()
+        return scenario
+
+    varying, members = one_for_each(
+        {"antennas": antennas, "users": users, "pilots": pilots, "correlation": correlation}
+    )
+    scenarios = [scenario_for(**member) for member in members]
     points, detectors = snr_points(snr_db), labelled(methods)
     assumed = labels_among([*detectors, *([CHANNEL] if callable(channel) else [])], assume_same)
-    trials = -(-whole_number("trials", trials, 1) // length) * length
     if target_errors is not None:
         target_errors = whole_number("target_errors", target_errors, 1)
     n_workers = count_workers(workers, executor, trials * len(points))
-    sweep = Sweep(scenario, detectors, points, trials, target_errors, n_workers)
-    with progress_bar(trials * len(set(points)), " trials", progress) as bar:
-        return sweep.run(store, assumed, executor, bar)
+    # Every study is checked before the first one runs.
+    sweeps = [Sweep(one, detectors, points, trials, target_errors, n_workers) for one in scenarios]
+    stores = [
+        store if store is None or varying is None else store_for(store, varying, member[varying])
+        for member in members
+    ]
+    with progress_bar(trials * len(set(points)) * len(sweeps), " trials", progress) as bar:
+        studies = [
+            sweep.run(path, assumed, executor, bar)
+            for sweep, path in zip(sweeps, stores, strict=True)
+        ]
+    return studies[0] if varying is None else Studies(studies)

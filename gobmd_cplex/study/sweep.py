@@ -48,9 +48,10 @@ class Sweep:
         self._last_estimates = {points[0]: first}
         sample = replace(scenario, at_hand=first).trials(points[0], 0, 1)[0]
         self._sizers = {point: TaskSizer(max(sample.problems_per_part, GROUP)) for point in points}
-        for method in methods.values():
-            if not callable(method):
-                prepare(detector_for(method), real_form(sample), compile_now=n_workers > 1)
+        problems = real_form(sample)
+        for detector in (detector_for(m) for m in methods.values() if not callable(m)):
+            detector.check_effort(problems, scenario.limits)
+            prepare(detector, problems, compile_now=n_workers > 1)
 
     def run(
         self,

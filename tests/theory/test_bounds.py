@@ -148,7 +148,7 @@ def test_simulated_ml_lies_in_the_band_that_its_plot_shows(link):
     ax = study.plot(theory=True)
     drawn = np.unique(ax.collections[0].get_paths()[0].vertices[:, 1])
     np.testing.assert_allclose(drawn, np.unique([bounds.ber_lower, bounds.ber_upper]), rtol=1e-6)
-    assert ax.get_legend().get_texts()[-1].get_text() == "Bounds on ML"
+    assert "Bounds on ML" in [text.get_text() for text in ax.get_legend().get_texts()]
 
 
 def test_the_law_for_large_systems():

@@ -23,6 +23,9 @@ _REFRESH = 64  # steps between fresh margins, so that rounding errors cannot pil
 
 
 class Exhaustive(Detector):
+    def check_effort(self, sample: Problems, limits: Limits) -> None:
+        _refuse_too_large(sample, limits)
+
     def solve(self, problems: Problems, limits: Limits) -> Answers:
         _refuse_too_large(problems, limits)
         answers = Answers.blank(problems)

@@ -62,12 +62,16 @@ class Channels(ABC):
         sizes = {"antennas": self.antennas, "users": self.users, "channel": self.name()}
         return sizes | {"correlation": self.correlation, "power_control": self.power_control}
 
-    def words(self) -> list[str]:
+    def words(self) -> dict[str, str]:
         kind, _, rest = self.name().partition(" ")
         source = {"function": rest.partition(" ")[0], "given": "given channels"}.get(kind)
-        control = "power control" if self.power_control else "no power control"
-        size = f"{self.antennas} × {self.users}"
-        return [size, source or "Rayleigh", f"ρ = {self.correlation}", control]
+        return {
+            "antennas": f"{self.antennas} antenna{'s' * (self.antennas != 1)}",
+            "users": f"{self.users} user{'s' * (self.users != 1)}",
+            "channel": source or "Rayleigh",
+            "correlation": f"ρ = {self.correlation:.12g}",
+            "power_control": "power control" if self.power_control else "no power control",
+        }
 
 
 class Rayleigh(Channels):

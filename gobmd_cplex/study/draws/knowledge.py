@@ -42,8 +42,8 @@ class Knowledge:
     def settings(self) -> dict[str, object]:
         return {"pilots": self.pilots or None}
 
-    def words(self) -> list[str]:
-        return [f"{self.pilots} pilots" if self.pilots else "known channel"]
+    def words(self) -> dict[str, str]:
+        return {"pilots": f"{self.pilots} pilots" if self.pilots else "known channel"}
 
 
 class DftPilots(Knowledge):

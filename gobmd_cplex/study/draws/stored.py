@@ -1,6 +1,7 @@
 """The one place where a study's stored settings turn back into values."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, NoReturn
 
@@ -46,10 +47,22 @@ class StoredScenario(NamedTuple):
         length = stored.get("block_length", 1)
         return cls(channels, StoredLink.of(stored), knowledge, stored["snr_per"], length)
 
-    def words(self) -> list[str]:
+    def words(self) -> dict[str, str]:
         """Describe for a legend each setting in which one study may differ from another."""
-        size, source, *details = self.channels.words()
-        return [size, *self.link.words(), source, *self.knowledge.words(), *details]
+        fading = f"blocks of {self.block_length}" if self.block_length > 1 else "no blocks"
+        parts = self.channels.words() | self.link.words() | self.knowledge.words()
+        return parts | {"block_length": fading}
+
+    def numbers(self) -> dict[str, float]:
+        """Return those of the settings that can be an axis. A known channel has NaN as pilots."""
+        return {
+            "antennas": self.channels.antennas,
+            "users": self.channels.users,
+            "pilots": self.knowledge.pilots or math.nan,
+            "correlation": self.channels.correlation,
+            "block_length": self.block_length,
+            "adc_bits": self.link.bits,
+        }
 
     def conventions(self) -> dict[str, Any]:
         """Return the settings without which a study's numbers would be misread."""
@@ -58,3 +71,9 @@ class StoredScenario(NamedTuple):
     def keywords(self) -> dict[str, Any]:
         """Return the keywords that describe this scenario to `error_bounds`."""
         return self.channels.settings() | self.link.keywords() | self.conventions()
+
+
+def differing(described: Sequence[Mapping[str, str]]) -> list[str]:
+    """Return the settings whose words are not the same in all of these."""
+    names = dict.fromkeys(name for words in described for name in words)
+    return [name for name in names if len({words.get(name) for words in described}) > 1]

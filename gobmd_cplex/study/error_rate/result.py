@@ -69,14 +69,16 @@ class ErrorRates:
         curve = Curve(
             name="ML by importance sampling",
             is_chosen=False,
-            snr_db=self.snr_db[order],
-            ber=np.nan_to_num(self.ber[order]),
+            x=self.snr_db[order],
+            y=np.nan_to_num(self.ber[order]),
             low=self.ber_low[order],
             high=self.ber_high[order],
             unproven=np.zeros(len(order), np.int64),
+            method="ML by importance sampling",
+            is_ml=True,
         )
         ax = figures.new_axes() if ax is None else ax
-        plots.draw_curves(ax, [curve], self.settings, intervals=True, upper_ends=False, band=None)
+        plots.draw_curves(ax, [[curve]], self.settings, intervals=True)
         return ax
 
 

@@ -1,9 +1,9 @@
-"""A study's CSV, JSON and MAT-files. `docs/results.md` describes the formats."""
+"""The CSV, JSON and MAT-files of studies. `docs/results.md` describes the formats."""
 
 import itertools
 import json
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,7 @@ from ...problem.arrays import Array
 from ..draws.stored import StoredScenario
 from .measures import FIRST_MEASURES, LATER_MEASURES, MEASURES, Measures, as_counts, rows_of
 
-FORMAT, VERSION = "gobmd-study", 1
+FORMAT, FORMAT_OF_SEVERAL, VERSION = "gobmd-study", "gobmd-studies", 1
 
 # Every CSV has all of these columns, so that the files of different studies can be joined.
 _CSV_SETTINGS = (
@@ -28,8 +28,8 @@ _WHOLE_NUMBERS = ("trials", "bit_errors", "symbol_errors", "vector_errors", "unp
 _MALFORMED = (ValueError, LookupError, TypeError, AttributeError, RecursionError)
 
 
-def write_study_csv(study: Measures, path: str | os.PathLike[str]) -> None:
-    write_csv(path, _csv_rows(study))
+def write_studies_csv(studies: Sequence[Measures], path: str | os.PathLike[str]) -> None:
+    write_csv(path, (row for study in studies for row in _csv_rows(study)))
 
 
 def _csv_rows(study: Measures) -> Iterator[Row]:
@@ -50,17 +50,58 @@ def _cell(value: object) -> object:
 def write_study_mat(study: Measures, path: str | os.PathLike[str]) -> None:
     tables = {name: list(getattr(study, name).values()) for name in MEASURES}
     points = {"snr_db": study.snr_db, "trials": study.trials, "channel_mse": study.channel_mse}
-    settings = study.settings | StoredScenario.of(study.settings).conventions()
-    head = {"format_version": VERSION, "methods": study.methods, "settings": settings}
+    head = {"format_version": VERSION, "methods": study.methods, "settings": _settings(study)}
     write_mat(path, head | points | tables)
 
 
+def write_studies_mat(studies: Sequence[Measures], path: str | os.PathLike[str]) -> None:
+    """Give every variable of a study one more axis. NaN stands for what a study does not have."""
+    methods = list(dict.fromkeys(label for study in studies for label in study.methods))
+    points = list(dict.fromkeys(point for study in studies for point in study.snr_db.tolist()))
+    if any(study.snr_db.tolist() != points for study in studies):
+        points.sort()
+    users = max(rates.shape[1] for study in studies for rates in study.user_ber.values())
+    shapes = dict.fromkeys(("trials", "channel_mse"), (len(points),)) | {
+        name: (len(methods), len(points), *[users] * (name == "user_ber")) for name in MEASURES
+    }
+    tables = {name: np.full((*shape, len(studies)), np.nan) for name, shape in shapes.items()}
+    for k, study in enumerate(studies):
+        at = [points.index(point) for point in study.snr_db]
+        tables["trials"][at, k], tables["channel_mse"][at, k] = study.trials, study.channel_mse
+        for name, label in itertools.product(MEASURES, study.methods):
+            values = getattr(study, name)[label]
+            place: Any = methods.index(label), at, *map(slice, values.shape[1:]), k
+            tables[name][place] = values
+    numbers = [StoredScenario.of(study.settings).numbers() for study in studies]
+    head = {"format_version": VERSION, "methods": methods, "snr_db": points}
+    head |= {"settings": list(map(_settings, studies))}
+    write_mat(path, head | {name: [one[name] for one in numbers] for name in numbers[0]} | tables)
+
+
+def _settings(study: Measures) -> dict[str, Any]:
+    return study.settings | StoredScenario.of(study.settings).conventions()
+
+
 def write_study_json(study: Measures, path: str | os.PathLike[str]) -> None:
+    _write_json(_document(study), path)
+
+
+def write_studies_json(studies: Sequence[Measures], path: str | os.PathLike[str]) -> None:
+    documents = list(map(_document, studies))
+    _write_json({"format": FORMAT_OF_SEVERAL, "version": VERSION, "studies": documents}, path)
+
+
+def _write_json(document: dict[str, Any], path: str | os.PathLike[str]) -> None:
+    with replacing(path) as draft:
+        draft.write_text(json.dumps(document, indent=1) + "\n", encoding="utf-8")
+
+
+def _document(study: Measures) -> dict[str, Any]:
     def column(name: str, label: str) -> Any:
         values = getattr(study, name)[label]
         return np.where(np.isnan(values), np.array(None), values).tolist()
 
-    document = {
+    return {
         "format": FORMAT,
         "version": VERSION,
         "settings": study.settings,
@@ -69,14 +110,14 @@ def write_study_json(study: Measures, path: str | os.PathLike[str]) -> None:
         "channel_mse": study.channel_mse.tolist(),
         "methods": {m: {name: column(name, m) for name in MEASURES} for m in study.methods},
     }
-    with replacing(path) as draft:
-        draft.write_text(json.dumps(document, indent=1) + "\n", encoding="utf-8")
 
 
-def read_study_json(path: str | os.PathLike[str]) -> dict[str, Any]:
-    """Return the fields of the `Study` in a file."""
+def read_studies_json(path: str | os.PathLike[str]) -> list[dict[str, Any]]:
+    """Return the fields of each `Study` in a file."""
     try:
-        return _fields_in(json.loads(as_path(path).read_bytes()))  # any Unicode encoding will do
+        document = json.loads(as_path(path).read_bytes())  # any Unicode encoding will do
+        has_several = (document["format"], document["version"]) == (FORMAT_OF_SEVERAL, VERSION)
+        return list(map(_fields_in, document["studies"] if has_several else [document]))
     except (OSError, *_MALFORMED) as error:
         raise InputError(f"cannot read {path} as a study: {error!r}") from error
 

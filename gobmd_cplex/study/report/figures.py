@@ -1,7 +1,9 @@
 """Figures that suit a column of an IEEE paper, with a legend that covers no data."""
 
 import io
+import itertools
 import os
+import textwrap
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +15,7 @@ from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 from matplotlib.mathtext import MathTextParser
+from matplotlib.transforms import Bbox, ScaledTranslation
 
 from ...errors import InputError
 from ...files.atomic import check_writable, replacing
@@ -27,6 +30,8 @@ _CORNERS: Any = (
     "lower right",
     "upper left",
 )
+# A handle must be long enough to show a dash and a dot on each side of its marker.
+_SPACING: Any = {"handlelength": 3.2, "handletextpad": 0.5, "labelspacing": 0.3, "columnspacing": 1}
 _TRUETYPE: Any = {"pdf.fonttype": 42, "ps.fonttype": 42}  # IEEE's checks reject the default, Type 3
 
 
@@ -80,27 +85,57 @@ def as_mathematics_or_text(label: str) -> str:
 
 
 def place_legend(ax: Axes, handles: list[Artist], texts: list[str]) -> None:
-    """Put the legend in the first corner that is free of data, or else above the axes.
+    """Put the legend in the first corner that is free of data, or else below the axes.
 
-    With matplotlib's "best" place, the legend covered data in 4 of 27 ordinary studies.
+    With matplotlib's "best" place, the legend covered data in 4 of 27 ordinary studies. Above the
+    axes, it would meet a title that is set later.
     """
-    size = ax.xaxis.label.get_fontsize()
-    style: Any = {"fontsize": 0.9 * float(size), "labelspacing": 0.3, "handlelength": 2.4}
+    root, own_size = _root(ax), 0.9 * float(ax.xaxis.label.get_fontsize())
+    sizes = sorted({own_size, min(own_size, 0.9 * _POINTS)}, reverse=True)
     if old := ax.get_legend():
         old.remove()
-    _root(ax).draw_without_rendering()  # settles the limits and the layout
+    _keep_room_below(ax, 0.0)
+    root.draw_without_rendering()  # settles the limits and the layout
     points, frame = _drawn_points(ax), ax.get_window_extent()
-    for corner in _CORNERS:
-        box = ax.legend(handles, texts, loc=corner, **style).get_window_extent()
+    for size, corner in itertools.product(sizes, _CORNERS):
+        box = ax.legend(handles, texts, loc=corner, fontsize=size, **_SPACING).get_window_extent()
         fits = box.width < frame.width and box.height < frame.height
-        if fits and not box.padded(_root(ax).dpi / 20).count_contains(points):
+        if fits and not box.padded(root.dpi / 20).count_contains(points):
             return
-    for columns in (3, 2, 1):
-        place = (0.5, 1.12 if ax.get_title() else 1.0)
-        above: Any = {"loc": "lower center", "bbox_to_anchor": place, "ncols": columns}
-        legend = ax.legend(handles, texts, frameon=False, columnspacing=1, **above, **style)
-        if legend.get_window_extent().width < frame.width:
-            return
+    _place_below(ax, handles, texts, sizes[-1])
+
+
+def _place_below(ax: Axes, handles: list[Artist], texts: list[str], size: float) -> None:
+    """Use as many columns as fit under the axes and their labels."""
+    root, frame = _root(ax), ax.get_window_extent()
+    whole = Bbox.union(
+        [frame, *filter(None, (one.get_tightbbox() for one in (ax.xaxis, ax.yaxis)))]
+    )
+    left, down = (whole.p0 - frame.p0) / root.dpi
+    anchor = ax.transAxes + ScaledTranslation(left / 2, down, root.dpi_scale_trans)
+    style: Any = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": anchor}
+    style |= {"fontsize": size, "frameon": False, "borderaxespad": 0.2, "borderpad": 0.2}
+    letters = max(int(1.7 * (72 * whole.width / root.dpi / size - 4)), 10)  # that fit on a line
+    wrapped = [text if "$" in text else textwrap.fill(text, letters) for text in texts]
+    for columns, shown in [*((count, texts) for count in (4, 3, 2, 1)), (1, wrapped)]:
+        box = ax.legend(handles, shown, ncols=columns, **style, **_SPACING).get_window_extent()
+        if box.width < whole.width:
+            break
+    _keep_room_below(ax, max(box.height, 1 - box.y0) / root.dpi)  # a label may overhang already
+
+
+def _keep_room_below(ax: Any, inches: float) -> None:
+    """Make room for a legend. Our own figure grows, so that its axes keep their size."""
+    root, more = _root(ax), inches - getattr(ax, "gobmd_room", 0.0)
+    ax.gobmd_room = inches
+    if more and isinstance(root, _ColumnFigure):
+        root.set_figheight(root.get_figheight() + more)
+    elif more and root.get_layout_engine() is None:
+        left, bottom, width, height = ax.get_position(original=True).bounds
+        share = min(more * root.dpi / ax.figure.bbox.height, height / 2)
+        ax.gobmd_room -= more - share * ax.figure.bbox.height / root.dpi
+        ax.set_position((left, bottom + share, width, height - share))
+        ax.set_in_layout(True)  # which setting a position turns off
 
 
 def _drawn_points(ax: Axes) -> Any:

@@ -1,18 +1,13 @@
-"""A study's numbers, as rows and as a table of at most 80 columns."""
+"""A study's numbers, and what its measures are called."""
 
-import math
-import textwrap
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from ...files.tables import WIDTH, aligned
+from ...errors import InputError
 from ...problem.arrays import Array, Floats, Integers
-from ..draws.stored import StoredScenario
-
-_SNR = {"antenna": "SNR", "user": "Es/N0", "bit": "Eb/N0"}
-
+from ...problem.checks import suggestion
 
 # The fields that map each method to an array over the SNR points, in the order of the CSV. The
 # files of 1.3.0 and earlier have only the first ones.
@@ -22,6 +17,34 @@ FIRST_MEASURES = (
 )
 LATER_MEASURES = ("ser", "symbol_errors", "user_ber", "block_error_rate")
 MEASURES = FIRST_MEASURES + LATER_MEASURES
+
+# What a plot can draw, with the text of its axis.
+AXES = {
+    "ber": "Bit error rate",
+    "ser": "Symbol error rate",
+    "vector_error_rate": "Vector error rate",
+    "block_error_rate": "Block error rate",
+    "user_ber": "Bit error rate of each user",
+    "ber_low": "Bit error rate, 95% lower end",
+    "ber_high": "Bit error rate, 95% upper end",
+    "bit_errors": "Bit errors",
+    "symbol_errors": "Symbol errors",
+    "vector_errors": "Vector errors",
+    "ml_rate": "Share of answers that are ML",
+    "unproven": "Unproven solves",
+    "seconds": "Mean time (s)",
+    "nodes": "Mean number of nodes",
+    "cuts": "Mean number of cuts",
+    "channel_mse": "MSE of the channel estimate",
+    "trials": "Trials",
+}
+ERROR_RATES = {
+    "ber": "BER",
+    "ser": "SER",
+    "vector_error_rate": "VER",
+    "block_error_rate": "BLER",
+    "user_ber": "user's BER",
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -89,33 +112,13 @@ def rows_of(study: Measures) -> list[dict[str, Any]]:
     ]
 
 
-def table_of(study: Measures) -> str:
-    """Lay out the columns that fit, dropping the last ones first, and put notes below them."""
-    rows, scenario = rows_of(study), StoredScenario.of(study.settings)
-    lines = [
-        {
-            "method": " ".join(row["method"].split()),
-            f"{_SNR[scenario.snr_per]}/dB": f"{row['snr_db']:g}",
-            "trials": row["trials"],
-            "BER": f"{row['ber']:.2e}{'*' if row['unproven'] else ''}",
-            "95% interval": f"{row['ber_low']:.1e}..{row['ber_high']:.1e}",
-            "is ML": "-" if math.isnan(row["ml_rate"]) else _share(row["ml_rate"]),
-            "ms": format(1e3 * row["seconds"], ".3g" if row["seconds"] < 1 else ".0f"),
-            **({"BLER": f"{row['block_error_rate']:.2e}"} if scenario.block_length > 1 else {}),
-            "VER": f"{row['vector_error_rate']:.2e}",
-            "SER": f"{row['ser']:.2e}",
-            "nodes": f"{row['nodes']:.0f}",
-        }
-        for row in rows
-    ]
-    notes = []
-    if unproven := sum(row["unproven"] for row in rows):
-        notes.append(f"* {unproven} solves are unproven, so these rates are not the ML detector's.")
-    if pilots := scenario.knowledge.pilots:
-        notes.append(f"With {pilots} pilots, ML means ML for the estimate of the channel.")
-    return "\n".join([aligned(lines, essential=4), *(textwrap.fill(n, WIDTH) for n in notes)])
-
-
-def _share(rate: float) -> str:
-    """Write a share in percent, rounded down so that 100% means all."""
-    return f"{math.floor(1000 * rate + 1e-9) / 10:g}%"
+def checked_measure(measure: object, **additions: bool) -> str:
+    """Check the `measure` of a plot. `additions` holds the keywords that only the BER has."""
+    short = {text.lower(): name for name, text in ERROR_RATES.items()}
+    name = short.get(str(measure).lower(), str(measure).lower())
+    if name not in AXES:
+        hint = suggestion(measure, AXES)
+        raise InputError(f"measure must be one of {', '.join(AXES)}, not {measure!r}.{hint}")
+    if name != "ber" and (asked := [keyword for keyword, value in additions.items() if value]):
+        raise InputError(f"{asked[0]} can be drawn only for the measure 'ber', not for {name!r}")
+    return name

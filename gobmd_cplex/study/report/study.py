@@ -5,11 +5,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from ...problem.checks import flag
-from ..draws.stored import StoredScenario
+from ...errors import InputError
 from . import exports
-from .curves import checked_labels, curves_of
-from .measures import Measures, table_of
+from .measures import Measures
+from .table import table_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -55,7 +54,7 @@ class Study(Measures):
     """
 
     def __repr__(self) -> str:
-        return table_of(self)
+        return table_of([self])
 
     def to_csv(self, path: str | os.PathLike[str]) -> None:
         """Write one row for each method and SNR.
@@ -65,7 +64,7 @@ class Study(Measures):
         path : path
             The file to write.
         """
-        exports.write_study_csv(self, path)
+        exports.write_studies_csv([self], path)
 
     def to_json(self, path: str | os.PathLike[str]) -> None:
         """Write everything, for `Study.from_json` or another program; NaN becomes null.
@@ -101,30 +100,35 @@ class Study(Measures):
         Study
             The study as it was saved.
         """
-        return cls(**exports.read_study_json(path))
+        if len(found := exports.read_studies_json(path)) != 1:
+            raise InputError(f"{path} holds {len(found)} studies; read it with Studies.from_json")
+        return cls(**found[0])
 
     def plot(
         self,
         path: str | os.PathLike[str] | None = None,
         *,
+        measure: str = "ber",
         ax: "Axes | None" = None,
         labels: Mapping[str, str] | None = None,
         intervals: bool = False,
         bounds: bool = False,
         theory: bool = False,
     ) -> "Axes":
-        """Draw BER against SNR, and save the figure if a path is given.
+        """Draw a measure against SNR, and save the figure if a path is given.
 
         Parameters
         ----------
         path : path, optional
             Where to save the figure, such as a ``.pdf`` or a ``.png``.
+        measure : str
+            The name of a field, such as ``"ser"``, ``"user_ber"`` or ``"seconds"``.
         ax : matplotlib.axes.Axes, optional
-            Draw here. Studies on the same axes get styles and legend entries that stay apart.
+            Draw here. A method keeps its colour and marker, and each setting has a line style.
         labels : mapping, optional
             Legend text by method, which may hold mathematics between dollar signs.
         intervals, bounds : bool
-            Add the 95% intervals, and the upper bounds of points without errors.
+            Add the 95% intervals of the BER, and the upper bounds of points without errors.
         theory : bool
             Add the band of `error_bounds`, in which the BER of ML lies. A link that those bounds
             do not cover is refused.
@@ -134,21 +138,7 @@ class Study(Measures):
         matplotlib.axes.Axes
             The axes, for further changes or for another study.
         """
-        from . import figures, plots
+        from .plots import plot_studies
 
-        curves = curves_of(self, checked_labels(labels, self.methods))
-        intervals, bounds = flag("intervals", intervals), flag("bounds", bounds)
-        if path is not None:
-            figures.check_plot_path(path)
-        band = None
-        if flag("theory", theory):
-            from ...theory.bounds import check_covered, error_bounds
-
-            scenario = StoredScenario.of(self.settings)
-            check_covered(scenario.link)
-            band = error_bounds(snr_db=self.snr_db, **scenario.keywords())
-        ax = figures.new_axes() if ax is None else ax
-        plots.draw_curves(ax, curves, self.settings, intervals, bounds, band)
-        if path is not None:
-            figures.save(ax, path)
-        return ax
+        additions = {"intervals": intervals, "bounds": bounds, "theory": theory}
+        return plot_studies([self], path, ax, measure, labels, **additions)

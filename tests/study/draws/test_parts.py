@@ -70,7 +70,8 @@ def test_stored_settings_give_the_parts_and_their_words(keywords, bits, words):
     stored = StoredScenario.of(json.loads(json.dumps(scenario.settings())))
     assert (stored.channels, stored.knowledge) == (scenario.channels, scenario.knowledge)
     np.testing.assert_equal((stored.snr_per, stored.link.bits), ("bit", bits))
-    assert stored.words() == ["4 × 2", *words, "Rayleigh", "6 pilots", "ρ = 0.5", "power control"]
+    channels = ["4 antennas", "2 users", "Rayleigh", "ρ = 0.5", "power control"]
+    assert list(stored.words().values()) == [*channels, *words, "6 pilots", "no blocks"]
 
 
 def test_every_declared_detector_is_in_the_help_and_the_manual():

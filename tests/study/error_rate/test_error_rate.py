@@ -239,6 +239,7 @@ def test_its_curve_joins_a_studys_plot():
         "ML",
         "ZF",
         "ML by importance sampling",
+        "< 10 errors",
     ]
     assert ax.lines[-1].get_xydata().tolist() == [[0, rates.ber[1]], [30, rates.ber[0]]]
     with pytest.raises(InputError, match="the same snr_per"):
