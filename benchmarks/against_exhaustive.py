@@ -1,35 +1,23 @@
-"""Run time against K at N=36 and 10 dB, up to where exhaustive search gives out."""
+"""Run time against the users with 18 antennas at 10 dB, up to where exhaustive search gives out."""
 
-import itertools
+from common import gobmd, new_axes, options, save, show
 
-from common import new_axes, options, problems, race, save, show
+METHODS = ["native", "gobmd", "gobmd-paper", "exhaustive"]
 
-METHODS = {"exhaustive": "k-s", "gobmd-paper": "C1-^", "gobmd": "C0-o", "native": "C2-D"}
-
-
-def run(quick, plot_path):
-    count, patience = (2, 1e-4) if quick else (20, 1.0)
-    times = {}
-    for k in itertools.count(4, 2):
-        times[k], _ = race(METHODS, problems(36, k, 10, count), at_least=0 if quick else 0.5)
-        if times[k]["exhaustive"] > patience:
-            break
-    show(
-        f"Mean ms over {count} problems, N=36, 10 dB; all objectives agree",
-        [{"K": k, **{m: f"{1e3 * s:.3f}" for m, s in row.items()}} for k, row in times.items()],
-    )
-    ax = new_axes(
-        yscale="log", xlabel="K = 2 · users", ylabel="Mean time (s)", title="18 antennas, 10 dB"
-    )
-    for method, style in METHODS.items():
-        ax.plot(
-            list(times), [row[method] for row in times.values()], style, mfc="none", label=method
-        )
-    ax.set_xticks(list(times))
-    ax.legend()
-    save(ax, plot_path)
-
-
-if __name__ == "__main__":
-    chosen = options(__doc__)
-    run(chosen.quick, chosen.out / "runtime.png")
+chosen = options(__doc__)
+link = {"antennas": 18, "snr_db": 10, "methods": METHODS}
+users, trials = ([2, 3], 2) if chosen.quick else (range(2, 13), 20)
+gobmd.simulate(**link, users=users[-3:], trials=2)  # loads the compiled code
+studies = gobmd.simulate(**link, users=users, trials=trials)
+if any(rate != 1 for study in studies for rate in study.ml_rate.values()):
+    raise SystemExit(f"the exact methods disagree:\n{studies}")
+show(
+    f"Mean ms over {trials} problems; all objectives agree",
+    [
+        {"users": count, **{label: f"{1e3 * s[0]:.3f}" for label, s in study.seconds.items()}}
+        for count, study in zip(users, studies, strict=True)
+    ],
+)
+ax = new_axes(title="18 antennas, 10 dB")
+studies.plot(ax=ax, measure="seconds", labels={name: name for name in METHODS})
+save(ax, chosen.out / "runtime.png")

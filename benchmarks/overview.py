@@ -12,9 +12,8 @@ CURVES = {
     "BMMSE": ("bmmse", 40, 50_000),
 }
 
-ax = new_axes(title="64 antennas with one-bit ADCs, and 16 users of QPSK")
-for label, (method, last_db, trials) in CURVES.items():
-    study = gobmd.simulate(
+studies = gobmd.Studies(
+    gobmd.simulate(
         **LINK,
         snr_db=range(0, last_db + 1, 5),
         methods={label: method},
@@ -22,9 +21,9 @@ for label, (method, last_db, trials) in CURVES.items():
         target_errors=100,
         store=chosen.out / "overview.db",  # so that an interrupted run resumes
     )
-    print(study, study.vector_errors, flush=True)
-    study.plot(ax=ax)
+    for label, (method, last_db, trials) in CURVES.items()
+)
 rates = gobmd.ml_error_rate(**LINK, snr_db=[0] if chosen.quick else range(15, 41, 5))
-print(rates)
-rates.plot(ax).legend(loc="lower left", fontsize="small")
-save(ax, chosen.out / "overview.png")
+print(studies, [study.vector_errors for study in studies], rates, sep="\n")
+ax = new_axes(title="64 antennas with one-bit ADCs, and 16 users of QPSK")
+save(rates.plot(studies.plot(ax=ax)), chosen.out / "overview.png")

@@ -11,15 +11,15 @@ QUICK, OUT = chosen.quick, chosen.out
 RIVALS = {"EP": "ep", "HOTML": "hotml", "two-stage nML": "two-stage-nml"}
 
 
-def simulate(n, k, snr_db, methods, trials, **keywords):
+def simulate(antennas, users, snr_db, methods, trials, **keywords):
     return gobmd.simulate(
-        antennas=n // 2,
-        users=k // 2,
+        antennas=antennas,
+        users=users,
         snr_db=snr_db,
         methods=methods,
         trials=4 if QUICK else trials,
         workers=1 if QUICK else -1,
-        store=OUT / f"n{n}_k{k}.db",
+        store=OUT / f"paper_{users}_users.db",
         **keywords,
     )
 
@@ -27,13 +27,14 @@ def simulate(n, k, snr_db, methods, trials, **keywords):
 def error_rates(ax):
     """The first link of figure 1; overview.py draws the second. All curves have the same draws."""
     points = range(-5, 30, 5)
-    for label, method in {"ML": "native", **RIVALS}.items():
-        study = simulate(36, 8, points, {label: method}, 10**6, target_errors=200)
-        print(f"\nAt least {min(study.vector_errors[label])} errors\n{study}")
-        study.plot(ax=ax, theory=label == "ML")
-    ax.set_title("18 × 4")
+    studies = gobmd.Studies(
+        simulate(18, 4, points, {label: method}, 10**6, target_errors=200)
+        for label, method in {"ML": "native", **RIVALS}.items()
+    )
+    print(studies, [study.vector_errors for study in studies], sep="\n")
+    studies[1:].plot(ax=studies[0].plot(ax=ax, theory=True)).set_title("18 × 4")
     exact = {"ML": "native", "exhaustive": "exhaustive", "CPLEX": "gobmd"}
-    print(simulate(36, 8, points, exact, 5000).bit_errors)
+    print(simulate(18, 4, points, exact, 5000).bit_errors)
 
 
 def share_of_cuts(ax):
@@ -62,7 +63,7 @@ def phase_transition(ax):
     """Figure 4, with the numbers of antennas that the bounds call necessary and sufficient."""
     k, trials, target = 16, 2000, 1e-2
     ratios, points = ([2, 4], [0, 10]) if QUICK else (range(1, 11), range(-5, 30, 5))
-    studies = [simulate(ratio * k, k, points, ["native"], trials) for ratio in ratios]
+    studies = simulate(np.multiply(ratios, k // 2), k // 2, points, ["native"], trials)
     ber = np.array([study.ber["native"] for study in studies])
     ax.set(xlabel="SNR (dB)", ylabel="Antennas for each user", title=f"ML, {k // 2} users")
     floor = 1 / (trials * k)
@@ -76,14 +77,12 @@ def phase_transition(ax):
     ax.plot(fine, sufficient / (k // 2), "C3-", label="sufficient for a BER of 0.01")
     ax.plot(fine, necessary / (k // 2), "C1--", label="necessary for it")
     ax.set(xticks=points, yticks=ratios, ylim=(ratios[0] - 0.5, ratios[-1] + 0.5))
-    ax.legend(
-        loc="lower left",
-        fontsize="small",
-    )
+    ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.15), ncols=2, fontsize="small")
     ax.figure.colorbar(mesh, ax=ax, label="Bit error rate")
 
 
-axes = Figure(figsize=(12, 3.8), layout="constrained").subplots(1, 3)
-for draw, ax in zip((error_rates, share_of_cuts, phase_transition), axes, strict=True):
-    draw(ax)
-save(ax, OUT / "paper.png", pixels=1200)
+axes = Figure(figsize=(12, 4.2), layout="constrained").subplots(1, 3)
+share_of_cuts(axes[1])
+phase_transition(axes[2])
+error_rates(axes[0])  # last, so that its legend is placed in the final layout
+save(axes[0], OUT / "paper.png", pixels=1200)

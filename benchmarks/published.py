@@ -65,35 +65,25 @@ def curve(studies, label):
 
 
 def draw(ax, case, studies):
-    for label, style in (("ML", "k-o"), ("EP", "C0--s")):
-        ax.plot(POINTS, curve(studies, label), style, mfc="none", ms=5, lw=1, label=label)
-        if label in PUBLISHED[case]:
-            points = PUBLISHED[case][label]
-            mark = "k+" if label == "ML" else "C0."
-            ax.plot(POINTS[: len(points)], points, mark, ms=5, label=f"{label}, published")
-    unproven = np.array([s.ber["ML"][0] if s.unproven["ML"][0] else np.nan for s in studies])
-    if np.isfinite(unproven).any():
-        ax.plot(POINTS, unproven, "C3x", ms=9, label="some solves unproven")
+    for label, points in PUBLISHED[case].items():
+        mark = {"ML": "k+", "EP": "C3x"}[label]
+        ax.plot(POINTS[: len(points)], points, mark, ms=7, mew=0.7, label=f"{label}, published")
     antennas, users, modulation, bits = case
     name = modulation.upper().replace("QAM", "-QAM")
-    ax.set(yscale="log", xlabel="SNR (dB)", ylabel="Bit error rate", xticks=POINTS)
-    ax.set_title(f"{antennas} × {users}, {name}, {bits}-bit", fontsize="medium")
-    ax.grid(alpha=0.4)
+    studies.plot(ax=ax).set_title(f"{antennas} × {users}, {name}, {bits}-bit", fontsize="medium")
 
 
 chosen = options(__doc__)
 figure, began = Figure(figsize=(10, 6.4), layout="constrained"), time.monotonic()
-*panels, key = figure.subplots(2, 3).flat
+*panels, spare = figure.subplots(2, 3).flat
+spare.axis("off")
 for ax, case in list(zip(panels, PUBLISHED, strict=True))[: 2 if chosen.quick else None]:
-    studies = [measure(case, snr_db, chosen) for snr_db in POINTS]
+    studies = gobmd.Studies(measure(case, snr_db, chosen) for snr_db in POINTS)
     published = [*PUBLISHED[case]["EP"], None]
     show("{} x {}, {}, {} bits".format(*case), map(row_of, POINTS, studies, published))
     for target in (1e-3, 1e-4):
         ml, ep = (snr_at(POINTS, curve(studies, k), target) for k in ("ML", "EP"))
         print(f"At a BER of {target:g}, ML needs {ml:.1f} dB, and EP loses {ep - ml:.1f} dB")
     draw(ax, case, studies)
-key.axis("off")
-lines = {line.get_label(): line for ax in panels for line in ax.lines}
-key.legend(handles=list(lines.values()), loc="center")
 figure.savefig(chosen.out / "published.png", dpi=100)
 print(f"{(time.monotonic() - began) / 60:.0f} minutes")
