@@ -5,9 +5,10 @@ import math
 
 from numpy.typing import ArrayLike
 
+from ..detectors.declared import BY_ESTIMATES
 from ..detectors.native.options import Native
 from ..detectors.protocol import Detector, Limits
-from ..detectors.table import Method, check_repeatable, detector_for, exact_detector_for
+from ..detectors.table import Method, check_repeatable, detector_for
 from ..errors import InputError
 from ..problem.arrays import Floats, public_function
 from ..problem.batch import Batch
@@ -18,6 +19,7 @@ from ..problem.link import Link
 from ..problem.parsing import is_vector, parse_batch, parse_problem
 from ..problem.quantizer import Quantizer
 from ..problem.real import Problems
+from ..soft.approximate import approximate_ratios
 from ..soft.priors import parse_prior
 from ..soft.ratios import MOST_BITS_TO_SUM, Settings, ratios_of
 from ..solving.pipeline import Fields, solve_batch
@@ -59,12 +61,14 @@ def llr(
         subtraction, this is right for huge and infinite priors too.
     demapping : {"maxlog", "app"}
         ``"app"`` gives exact a posteriori ratios: it sums e^-F over all vectors in the place of
-        taking minima. It takes at most 2^24 vectors, and does not use `method`.
+        taking minima. It takes at most 2^24 vectors, and every exact method gives the same.
     clip : float, optional
         The largest magnitude of interest for the result less the prior. Larger ones come back as
         ±clip, which makes max-log ratios much faster.
     method : str, Gobmd or Native
         Any exact method. A bit that the constraints of a `Gobmd` force has an infinite ratio.
+        ``"ep"``, ``"bmmse"`` and ``"zf"`` give approximate ratios from a Gaussian estimate of each
+        symbol, for which `demapping` takes minima or sums over that symbol's points.
     time_limit : float, optional
         Seconds for all the work on one problem.
     unit_energy, modulation, quantizer
@@ -75,8 +79,8 @@ def llr(
     Returns
     -------
     ndarray, shape (..., users, bits per symbol)
-        For max-log ratios, each minimum is proven to within a factor of 1 + 1e-6. A user with
-        fewer bits than others has NaN in the remaining places, where `prior` is ignored.
+        An exact method proves each minimum to within a factor of 1 + 1e-6. A user with fewer bits
+        than others has NaN in the remaining places, where `prior` is ignored.
 
     Raises
     ------
@@ -95,7 +99,11 @@ def llr(
     array([[-6.606]])
     """
     method = "native" if isinstance(method, Native) else method  # no use for certificates here
-    detector = exact_detector_for(method, "llr")
+    detector = detector_for(method)
+    if not (detector.is_exact or detector.declared.soft_output == BY_ESTIMATES):
+        raise InputError(
+            f'llr needs an exact method, or "ep", "bmmse" or "zf", not {detector.name!r}'
+        )
     check_repeatable(detector)
     largest = math.inf if clip is None or is_infinite(clip) else real_number("clip", clip)
     if largest <= 0:
@@ -110,7 +118,7 @@ def llr(
     if not isinstance(demapping, str) or demapping.lower() not in ("maxlog", "max-log", "app"):
         raise InputError(f'demapping must be "maxlog" or "app", not {demapping!r}')
     is_sum = demapping.lower() == "app"
-    if is_sum:
+    if is_sum and detector.is_exact:
         _check_sum(detector, batch)
         detector = detector_for("native")  # its best vector serves only to test the model's fit
     priors = [] if prior is None else [parse_prior(prior, batch)]
@@ -119,7 +127,7 @@ def llr(
         _fields, Settings(largest, is_sum, flag("extrinsic", extrinsic), limits)
     )
     fields = solve_batch(work, detector, batch, *priors, workers=workers, progress=progress)
-    warn_of_misfits(fields["is_misfit"])
+    warn_of_misfits(fields.get("is_misfit", False))
     return fields["llr"]
 
 
@@ -140,6 +148,9 @@ def _fields(
     settings: Settings, detector: Detector, problems: Problems, prior: Floats | None = None
 ) -> Fields:
     by_variable = None if prior is None else problems.table.by_variable(prior)
+    if not detector.is_exact:
+        ratios = approximate_ratios(settings, detector, problems, by_variable)
+        return {"llr": problems.table.by_user(ratios)}
     ratios, problems, best = ratios_of(settings, detector, problems, by_variable)
     is_misfit = misfits(detector, problems, best.outcomes, settings.limits)
     return {"llr": problems.table.by_user(ratios), "is_misfit": is_misfit}

@@ -7,6 +7,8 @@ ANY_LINK, NO_OFFSET, ONLY_SIGNS = range(3)
 # How `llr` finds the best vector with a bit flipped. The first works with every exact detector: it
 # is given one box after another. The others are compiled for one detector each.
 BY_BOXES, BY_ALL_VECTORS, BY_NATIVE_SEARCH = range(3)
+# An approximate detector may give `llr` a Gaussian estimate of each variable instead.
+BY_ESTIMATES = 3
 DEFAULT, ML = "gobmd", "ml"  # the second is another name for the first
 
 
@@ -30,9 +32,9 @@ _ALL = (
     Declaration("incremental", _CPLEX),
     Declaration("exhaustive", "baselines.exhaustive:Exhaustive", soft_output=BY_ALL_VECTORS),
     Declaration("native", "native.detector:NativeDetector", soft_output=BY_NATIVE_SEARCH),
-    Declaration("zf", "baselines.linear:ZeroForcing", "ZF", NO_OFFSET),
-    Declaration("bmmse", "baselines.linear:BussgangMmse", "BMMSE", NO_OFFSET),
-    Declaration("ep", "baselines.ep:EP", "EP"),
+    Declaration("zf", "baselines.linear:ZeroForcing", "ZF", NO_OFFSET, BY_ESTIMATES),
+    Declaration("bmmse", "baselines.linear:BussgangMmse", "BMMSE", NO_OFFSET, BY_ESTIMATES),
+    Declaration("ep", "baselines.ep:EP", "EP", soft_output=BY_ESTIMATES),
     Declaration("nml", "baselines.nml:NML", "nML", ONLY_SIGNS),
     Declaration("two-stage-nml", "baselines.nml:TWO_STAGE_NML", "two-stage-nML", ONLY_SIGNS),
     Declaration("hotml", "baselines.hotml:HOTML", "HOTML", ONLY_SIGNS),

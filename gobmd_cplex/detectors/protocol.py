@@ -116,6 +116,13 @@ class Detector(ABC):
     def solve(self, problems: Problems, limits: Limits) -> Answers:
         """Answer every problem. The limits hold for each."""
 
+    def estimates(self, problems: Problems) -> Floats:
+        """Return what the samples say of each variable: by problem, a mean and a variance.
+
+        They leave out the variable's own prior. Only a detector with `BY_ESTIMATES` has them.
+        """
+        raise NotImplementedError
+
 
 class Budget:
     """A budget measures the time that one problem has used against its limits."""

@@ -13,8 +13,9 @@ function llr = gobmd_llr(H, r, noise_var, varargin)
 %     'demapping'  'maxlog' (the default), or 'app' for exact posteriors, which
 %                  sums over at most 2^24 vectors
 %     'clip'       the largest magnitude of the extrinsic part; it is much faster
-%   The other options are those of GOBMD_DETECT, with an exact method and
-%   without 'node_limit'. A ratio that cannot be proven is an error.
+%   The other options are those of GOBMD_DETECT, without 'node_limit'. For an
+%   exact method, a ratio that cannot be proven is an error. The methods 'ep',
+%   'bmmse' and 'zf' give approximate ratios.
 %
 %   See also GOBMD_DETECT, GOBMD_AUDIT.
 

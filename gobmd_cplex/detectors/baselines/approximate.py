@@ -1,16 +1,21 @@
-"""What the approximate detectors share: their loop, and their last rounding."""
+"""What the approximate detectors share: their loop, their estimates and their last rounding."""
 
 import functools
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from ...kernels.jit.compiled import inlined
+from ...kernels.jit.typed import Typed
 from ...kernels.points import round_to_points
 from ...problem.arrays import Floats
 from ...problem.real import Problem, Problems
 from ..declared import Declaration
 from ..loop import Instance, ReusedWorkspace, for_each_problem, run_loop
 from ..protocol import NO_LIMITS, Answers, Detector, Limits
+
+NO_ESTIMATES = np.empty((0, 2, 0))  # in the memory of a detector that only decides
 
 
 class _Approximate(Detector):
@@ -25,6 +30,24 @@ class _Approximate(Detector):
         with ReusedWorkspace(self.new_memory, problems) as kept:
             run_loop(self.loop, problems, answers, kept.typed, NO_LIMITS)
         return answers
+
+    def estimates(self, problems: Problems) -> Floats:
+        return estimates_by(self.loop, self.new_memory(problems), problems)
+
+
+def estimates_by(loop: Callable[..., Any], memory: Any, problems: Problems) -> Floats:
+    """Run a detector's loop with room for its estimates, in the field of that name."""
+    estimates = np.empty((len(problems), 2, problems.n_symbols))
+    memory = Typed(memory._replace(estimates=estimates))
+    run_loop(loop, problems, Answers.blank(problems), memory, NO_LIMITS)
+    return estimates
+
+
+@inlined
+def report(instance: Instance, estimates: Floats, j: int, mean: float, variance: float) -> None:
+    """Keep the estimate of a variable, if there is room for it."""
+    if len(estimates):
+        estimates[instance.position, 0, j], estimates[instance.position, 1, j] = mean, variance
 
 
 def approximate(

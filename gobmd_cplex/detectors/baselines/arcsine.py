@@ -12,7 +12,7 @@ from ...kernels.jit.compiled import inner
 from ...problem.arrays import Floats, check_memory
 from ...problem.real import Problem
 from ..loop import Instance
-from .approximate import approximate, decide
+from .approximate import NO_ESTIMATES, approximate, decide, report
 
 
 class _Memory(NamedTuple):
@@ -20,6 +20,7 @@ class _Memory(NamedTuple):
     covariance: Floats
     signs: Floats
     deviation: Floats  # of each variable
+    estimates: Floats = NO_ESTIMATES
 
 
 def _new_memory(problem: Problem) -> _Memory:
@@ -31,7 +32,7 @@ def _new_memory(problem: Problem) -> _Memory:
 @inner
 def _decide(instance: Instance, memory: _Memory) -> bool:
     """Slice C_xr C_rr⁻¹ r, with each entry divided by the share of its own symbol that it holds."""
-    normalised, covariance, signs, deviation = memory
+    normalised, covariance, signs, deviation, estimates = memory
     x, count = instance.x, len(signs)
     for i in range(count):  # rows of A carry the signs of r and unit noise, so r is all ones here
         row, signs[i] = normalised[i, : len(x)], 1.0
@@ -54,6 +55,7 @@ def _decide(instance: Instance, memory: _Memory) -> bool:
             estimate += normalised[i, j] * signs[i]
             share += normalised[i, j] ** 2
         x[j] = math.sqrt(math.pi / 2) * deviation[j] * estimate / share
+        report(instance, estimates, j, x[j], deviation[j] ** 2 * (1 / share - 1))
     decide(instance, x)
     return True
 

@@ -9,14 +9,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...kernels.algebra.matrices import set_combination
 from ...kernels.algebra.vectors import copy, largest_magnitude, scale
 from ...kernels.jit.compiled import SLICE, inlined, inner
-from ...kernels.likelihood.objective import Terms, evaluate, is_unquantized, new_terms, sum_terms
+from ...kernels.likelihood.objective import evaluate, is_unquantized
+from ...kernels.likelihood.priors import has_costs
 from ...problem.arrays import Floats, Integers
 from ...problem.real import Problem, Rows
 from ..loop import Instance
-from .approximate import approximate, decide
+from .approximate import NO_ESTIMATES, approximate, decide, report
+from .cavities import Cavities, new_cavities, set_cavities, set_cell_terms
 from .gaussian import Gaussian, new_gaussian, set_posterior, set_variances, take_channel
 
 # These three are SEEP's: its rounds, its first precisions, and its least variance.
@@ -36,29 +37,22 @@ class _Memory(NamedTuple):
     sigma: Floats  # signed as the row is
     precision: Floats  # β
     linear: Floats  # α
-    cavity_mean: Floats
-    cavity_variance: Floats
-    width: Floats
+    cavities: Cavities
     first_sites: Floats  # of the symbols
     first_precision: float  # of the samples
     of_symbols: Floats  # the means and the variances of their cavities
-    terms: Terms
     may_lose_scale: bool  # one bit tells little of the size of x, and the points differ in size
     first_mean: Floats  # the estimate from the samples alone
+    estimates: Floats = NO_ESTIMATES
 
 
 def _new_memory(problem: Problem) -> _Memory:
-    sigma, precision, linear, mean, variance, width = np.empty((6, problem.n_rows))
-    model = new_gaussian(problem)
-    first = _first_sites(problem)
-    rounds = np.zeros(1, np.int64)
-    of_symbols, terms = np.empty((2, problem.n_symbols)), new_terms(problem.n_rows)
-    of_samples = sigma, precision, linear, mean, variance, width
+    sigma, precision, linear = np.empty((3, problem.n_rows))
+    of_samples = sigma, precision, linear, new_cavities(problem.n_rows)
+    model, rounds, k = new_gaussian(problem), np.zeros(1, np.int64), problem.n_symbols
     may_lose_scale = problem.link.is_one_bit and not problem.link.alphabets.are_signs
-    first_mean = np.empty(problem.n_symbols)
-    return _Memory(
-        model, rounds, *of_samples, *first, of_symbols, terms, may_lose_scale, first_mean
-    )
+    first, of_symbols = _first_sites(problem), np.empty((2, k))
+    return _Memory(model, rounds, *of_samples, *first, of_symbols, may_lose_scale, np.empty(k))
 
 
 def _first_sites(problem: Problem) -> tuple[Floats, float]:
@@ -95,6 +89,10 @@ def _propagate(instance: Instance, memory: _Memory) -> bool:
         if effort > SLICE:
             return False
     _update_posterior(memory)
+    if len(memory.estimates):
+        _set_symbols_cavities(memory)
+        for j in range(len(x)):
+            report(instance, memory.estimates, j, memory.of_symbols[0, j], memory.of_symbols[1, j])
     for j in range(len(x)):
         x[j] = model.mean[j] if math.isfinite(model.mean[j]) else 0.0
     decide(instance, x)
@@ -112,7 +110,7 @@ def _try_other_scales(instance: Instance, memory: _Memory) -> None:
     """
     rows, x, best = instance.rows, instance.x, memory.of_symbols[0]
     least_log_f, size = math.log(len(rows.offset)), largest_magnitude(memory.first_mean)
-    if evaluate(rows, x, memory.terms).log_f <= least_log_f or not 0 < size < math.inf:
+    if evaluate(rows, x, memory.cavities.terms).log_f <= least_log_f or not 0 < size < math.inf:
         return
     copy(x, best)
     reach = max(largest_magnitude(instance.box.lower), largest_magnitude(instance.box.upper)) + 1
@@ -120,7 +118,7 @@ def _try_other_scales(instance: Instance, memory: _Memory) -> None:
         copy(memory.first_mean, x)
         scale(x, k * reach / (_SCALES * size))
         decide(instance, x)
-        log_f = evaluate(rows, x, memory.terms).log_f
+        log_f = evaluate(rows, x, memory.cavities.terms).log_f
         if log_f < least_log_f:
             least_log_f = log_f
             copy(x, best)
@@ -158,53 +156,47 @@ def _update_posterior(memory: _Memory) -> bool:
 
 @inner
 def _update_samples(rows: Rows, memory: _Memory) -> None:
-    """Update the samples' sites. The derivatives of g give the moments of a Gaussian in a cell."""
-    model = memory.model
-    terms = memory.terms
-    mean = memory.cavity_mean
-    variance = memory.cavity_variance
-    set_variances(model, True, variance)
+    """Update the samples' sites, which are on the noisy samples."""
+    mean, variance, _, terms = memory.cavities
+    set_cavities(memory.model, memory.cavities)
     for i in range(len(mean)):
-        terms.margin[i] = 0.0
-    set_combination(terms.margin, model.channel, model.mean, mean)
-    for i in range(len(mean)):
-        sigma, rest = memory.sigma[i], max(1 - model.weight[i] * variance[i], 1e-12)
-        mean[i] = (mean[i] - variance[i] * model.weighted_samples[i]) / rest
-        variance[i] = max(sigma * sigma + variance[i] / rest, _FLOOR)
-        ratio = abs(sigma) / math.sqrt(variance[i])
-        terms.margin[i] = (rows.offset[i] + mean[i] / sigma) * ratio
-        memory.width[i] = max(rows.width[i] * ratio, 1e-300) if rows.width[i] > 0 else math.inf
-    log_sum, scaled_sum = sum_terms(memory.width, terms)
-    unscale = math.exp(log_sum) / scaled_sum
+        variance[i] = max(memory.sigma[i] ** 2 + variance[i], _FLOOR)
+    set_cell_terms(rows.offset, rows.width, memory.sigma, memory.cavities)
     for i in range(len(mean)):
         if rows.width[i] <= 0:  # its site is known already
             continue
         deviation = math.copysign(math.sqrt(variance[i]), memory.sigma[i])
         moments = _Moments(
-            mean[i] - deviation * terms.slope[i] * unscale,
-            variance[i] * (1 - terms.curvature[i] * unscale),
+            mean[i] - deviation * terms.slope[i], variance[i] * (1 - terms.curvature[i])
         )
         _move_site(memory.precision, memory.linear, i, _Moments(mean[i], variance[i]), moments)
 
 
 @inner
-def _update_symbols(instance: Instance, memory: _Memory) -> None:
-    """Update the symbols' sites. Paired variables weigh each point by both of their cavities."""
-    model, table, nearest = memory.model, instance.rows.table, instance.x
-    means, variances = memory.of_symbols[0], memory.of_symbols[1]
+def _set_symbols_cavities(memory: _Memory) -> None:
+    model, means, variances = memory.model, memory.of_symbols[0], memory.of_symbols[1]
     set_variances(model, False, variances)
     for j in range(len(means)):
         posterior = variances[j]
         variances[j] = max(posterior / max(1 - posterior * model.precision[j], 1e-12), 1e-12)
         means[j] = variances[j] * (model.mean[j] / posterior - model.linear[j])
+
+
+@inner
+def _update_symbols(instance: Instance, memory: _Memory) -> None:
+    """Update the symbols' sites. Paired variables weigh each point by both of their cavities."""
+    model, (_, _, _, table, costs), nearest = memory.model, instance.rows, instance.x
+    means, variances = memory.of_symbols[0], memory.of_symbols[1]
+    _set_symbols_cavities(memory)
     decide(instance, means)
     for j in range(len(means)):
-        k, most = table[j, 0].partner, 0.0
-        for entry in table[j] if k != j else table[j, :0]:  # the two variances may differ
-            most = max(most, _log_weight(entry, j, nearest, means, variances))
+        # The nearest point is the most likely one, unless it has two variances or a prior.
+        most = 0.0 if table[j, 0].partner == j and not has_costs(costs) else -math.inf
+        for entry in table[j] if most < 0 else table[j, :0]:
+            most = max(most, _log_weight(entry, j, nearest, means, variances, costs))
         total = first = second = 0.0
         for entry in table[j]:
-            power = _log_weight(entry, j, nearest, means, variances) - most
+            power = _log_weight(entry, j, nearest, means, variances, costs) - most
             if power > -40:
                 weight, step = math.exp(power), entry.level - nearest[j]
                 total += weight
@@ -215,14 +207,18 @@ def _update_symbols(instance: Instance, memory: _Memory) -> None:
 
 
 @inlined
-def _log_weight(entry: Any, j: int, nearest: Floats, means: Floats, variances: Floats) -> float:
-    """Compare the cavities' density at a point with that at the nearest one."""
+def _log_weight(
+    entry: Any, j: int, nearest: Floats, means: Floats, variances: Floats, costs: Floats
+) -> float:
+    """Compare the cavities' density at a point with that at the nearest one, and add its prior."""
     k, step = entry.partner, entry.level - nearest[j]
     power = -0.5 * step * (step + 2 * (nearest[j] - means[j])) / variances[j]
     if k != j:
         step = entry.other - nearest[k]
         power -= 0.5 * step * (step + 2 * (nearest[k] - means[k])) / variances[k]
-    return float(power)
+    if has_costs(costs):  # paired variables each have half of their point's cost
+        power -= costs[j, entry.number] * (1 if k == j else 2)
+    return float(power) if entry.level < math.inf else -math.inf
 
 
 @inlined

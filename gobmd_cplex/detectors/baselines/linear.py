@@ -10,19 +10,22 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...errors import InputError
+from ...kernels.algebra.cholesky import solve_factored
 from ...kernels.algebra.vectors import scale
-from ...kernels.jit.compiled import inner
+from ...kernels.jit.compiled import inlined, inner
 from ...kernels.points import nearest_in_box
 from ...problem.adcs import Cells
 from ...problem.arrays import Floats
 from ...problem.real import Problem, Problems
 from ..loop import Instance, ReusedWorkspace, for_each_problem, run_loop
 from ..protocol import NO_LIMITS, Answers, Detector, Limits
-from .approximate import approximate, decide
+from .approximate import NO_ESTIMATES, approximate, decide, estimates_by, report
 from .arcsine import ARCSINE_MMSE
 from .gaussian import Gaussian, new_gaussian, set_posterior, set_variances, take_channel
 
 _WELL_POSED = 1e-6  # the least relative pivot at which the normal equations are trusted
+_FULL_RANK = 1e-13  # and the least at which their variances mean anything
 
 
 class _Memory(NamedTuple):
@@ -33,6 +36,7 @@ class _Memory(NamedTuple):
     takes_r_as_is: bool  # with only signs no scale matters, and without an ADC r is y
     gain: Floats  # B
     distortion: Floats  # the variance of q
+    estimates: Floats = NO_ESTIMATES
 
 
 def _new_memory(problem: Problem) -> _Memory:
@@ -83,17 +87,29 @@ def _decompose(instance: Instance, memory: _Memory) -> float:
     return max(weighted / total, 1e-300)
 
 
+@inlined
+def _divisor(memory: _Memory, i: int, mean_gain: float) -> float:
+    """Return the B of zero forcing. The outputs of mixed ADCs differ in scale."""
+    return float(max(memory.gain[i], 1e-300) if len(memory.cells.spans) > 1 else mean_gain)
+
+
+@inner
+def _invert(memory: _Memory, mean_gain: float) -> float:
+    """Set the mean to H⁺(r - E[r]) / B, and return the least relative pivot."""
+    model = memory.model
+    for i in range(len(model.weight)):
+        model.weight[i] = 1.0
+        model.weighted_samples[i] /= _divisor(memory, i, mean_gain)
+    for j in range(len(model.mean)):
+        model.precision[j], model.linear[j] = 1.0 if memory.variances[j] == 0 else 0.0, 0.0
+    return set_posterior(model)
+
+
 @inner
 def _zero_forcing(instance: Instance, memory: _Memory) -> bool:
-    """Slice H⁺(r - E[r]) / B. Returns False if H is too ill-conditioned for this way."""
-    model, gain = memory.model, _decompose(instance, memory)
-    for i in range(len(model.weighted_samples)):
-        is_mixed = len(memory.cells.spans) > 1  # the ADCs' outputs then differ in scale
-        own = max(memory.gain[i], 1e-300) if is_mixed else gain
-        model.weight[i], model.weighted_samples[i] = 1.0, model.weighted_samples[i] / own
-    for j in range(len(instance.x)):
-        model.precision[j], model.linear[j] = 1.0 if memory.variances[j] == 0 else 0.0, 0.0
-    is_trusted = set_posterior(model) > _WELL_POSED
+    """Slice the estimate. Returns False if H is too ill-conditioned for this way."""
+    model = memory.model
+    is_trusted = _invert(memory, _decompose(instance, memory)) > _WELL_POSED
     for j in range(len(instance.x)):
         instance.x[j] = memory.means[j] + model.mean[j]
     decide(instance, instance.x)
@@ -116,6 +132,33 @@ class ZeroForcing(Detector):
 
             run_loop(_each_by_zero_forcing, problems, answers, kept.typed, NO_LIMITS, at_any_rank)
         return answers
+
+    def estimates(self, problems: Problems) -> Floats:
+        if np.count_nonzero(problems.table.variances) > problems.n_rows:
+            raise InputError('"zf" has no ratios with more users than antennas; use "bmmse"')
+        memory = _new_memory(problems)._replace(takes_r_as_is=False)
+        return estimates_by(_each_with_variances, memory, problems)
+
+
+@inner
+def _with_variances(instance: Instance, memory: _Memory) -> bool:
+    """Pass the error of each sample through H⁺. Without full rank, the estimate says nothing."""
+    model, gain, column = memory.model, _decompose(instance, memory), instance.x
+    has_full_rank = _invert(memory, gain) > _FULL_RANK
+    for j in range(len(column)):
+        variance = 0.0 if has_full_rank else math.inf
+        report(instance, memory.estimates, j, memory.means[j] + model.mean[j], variance)
+    for i in range(len(model.weight) if has_full_rank else 0):
+        own, power = _divisor(memory, i, gain), 0.0
+        for j in range(len(column)):
+            column[j] = model.channel[j, i]
+            power += memory.variances[j] * column[j] ** 2
+        noise = (memory.gain[i] / instance.samples.gain[i]) ** 2 + memory.distortion[i]
+        error = (noise + (memory.gain[i] - own) ** 2 * power) / own**2
+        solve_factored(model.factor, column)
+        for j in range(len(column)):
+            memory.estimates[instance.position, 1, j] += error * column[j] ** 2
+    return True
 
 
 @inner
@@ -140,17 +183,24 @@ def _mmse(instance: Instance, memory: _Memory) -> bool:
     for j in range(len(x)):
         # The estimate holds this share of its own symbol.
         share = max(1 - x[j] * model.precision[j], 1e-12)
-        x[j] = memory.means[j] + model.mean[j] / share
+        variance, x[j] = x[j] / share, memory.means[j] + model.mean[j] / share
+        report(instance, memory.estimates, j, x[j], variance)
     decide(instance, x)
     return True
 
 
 class BussgangMmse(Detector):
     def solve(self, problems: Problems, limits: Limits) -> Answers:
+        return self._form_for(problems).solve(problems, limits)
+
+    def estimates(self, problems: Problems) -> Floats:
+        return self._form_for(problems).estimates(problems)
+
+    def _form_for(self, problems: Problems) -> Detector:
         has_arcsine_law = problems.link.is_sign and problems.table.is_centred
-        form = ARCSINE_MMSE if has_arcsine_law else _INDEPENDENT_MMSE
-        return form(self.declared).solve(problems, limits)
+        return (ARCSINE_MMSE if has_arcsine_law else _INDEPENDENT_MMSE)(self.declared)
 
 
 _each_by_zero_forcing = for_each_problem(_zero_forcing)
+_each_with_variances = for_each_problem(_with_variances)
 _INDEPENDENT_MMSE = approximate(_mmse, _new_memory)
