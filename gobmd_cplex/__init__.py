@@ -15,6 +15,10 @@ __version__ = "1.3.0"
 
 if TYPE_CHECKING:
     from .api.batches import audit as audit, detect_batch as detect_batch
+    from .api.channel_estimate import (
+        ChannelEstimate as ChannelEstimate,
+        estimate_channel as estimate_channel,
+    )
     from .api.detection import detect as detect, neg_log_likelihood as neg_log_likelihood
     from .api.results import Audit as Audit, Detection as Detection, Detections as Detections
     from .api.soft_output import llr as llr
@@ -34,6 +38,7 @@ if TYPE_CHECKING:
     from .problem.quantizer import Quantizer as Quantizer
     from .problem.signs import quantize as quantize
     from .problem.symbols import modulate as modulate, nearest_symbols as nearest_symbols
+    from .study.draws.pilots import Pilots as Pilots
     from .study.error_rate.estimate import ml_error_rate as ml_error_rate
     from .study.error_rate.result import ErrorRates as ErrorRates
     from .study.methods import Batched as Batched
@@ -49,6 +54,7 @@ else:
     # Each name loads on first use, so that `gobmd --help` and `verify` never wait for Numba.
     _MODULES = {
         "api.batches": ("audit", "detect_batch"),
+        "api.channel_estimate": ("ChannelEstimate", "estimate_channel"),
         "certificate.check": ("verify",),
         "certificate.format": ("Certificate",),
         "api.detection": ("detect", "neg_log_likelihood"),
@@ -62,6 +68,7 @@ else:
         "problem.symbols": ("modulate", "nearest_symbols"),
         "api.results": ("Audit", "Detection", "Detections"),
         "api.soft_output": ("llr",),
+        "study.draws.pilots": ("Pilots",),
         "study.error_rate.estimate": ("ml_error_rate",),
         "study.error_rate.result": ("ErrorRates",),
         "study.methods": ("Batched",),

@@ -140,7 +140,16 @@ def test_a_page_begins_with_a_purpose_and_an_example(page):
 
 @pytest.mark.parametrize(
     "name",
-    ["Detection", "Detections", "Audit", "Study", "ErrorRates", "ErrorBounds", "Certificate"],
+    [
+        "Detection",
+        "Detections",
+        "Audit",
+        "Study",
+        "ErrorRates",
+        "ErrorBounds",
+        "Certificate",
+        "ChannelEstimate",
+    ],
 )
 def test_the_manual_lists_every_field(name):
     page = (ROOT / "docs" / "results.md").read_text(encoding="utf-8")

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ..api.channel_estimate import estimate_channel
 from ..api.detection import detect, neg_log_likelihood
 from ..api.soft_output import llr
 from ..detectors.declared import DECLARED
@@ -50,7 +51,9 @@ FIRST_USES: list[Callable[[], object]] = [
     functools.partial(_llr, "native", demapping="app"),
     functools.partial(_llr, "exhaustive"),
     functools.partial(_llr, "gobmd"),
+    functools.partial(_llr, "zf"),
     compile_error_rate,
+    functools.partial(estimate_channel, np.sign(_H), _H, noise_var=1.0),
     lambda: list(boxes_without(tiny_problem(), _R)),
     functools.partial(neg_log_likelihood, _H, _R, _R, noise_var=1.0),
 ]

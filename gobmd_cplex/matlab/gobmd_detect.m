@@ -39,7 +39,8 @@ function [x, info] = gobmd_detect(H, r, noise_var, varargin)
 %   The first call starts Python. If it finds the wrong one, name the right
 %   one with setenv('GOBMD_PYTHON', '/path/to/python').
 %
-%   See also GOBMD_AUDIT, GOBMD_LLR, GOBMD_MODULATE, GOBMD_NEAREST_SYMBOLS.
+%   See also GOBMD_AUDIT, GOBMD_LLR, GOBMD_ESTIMATE_CHANNEL, GOBMD_MODULATE,
+%   GOBMD_NEAREST_SYMBOLS.
 
 narginchk(3, Inf);
 arrays = {'H', H, 'r', r, 'noise_var', noise_var, 'wants_info', nargout > 1};

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from ..api.batches import audit, detect_batch
+from ..api.channel_estimate import estimate_channel
 from ..api.soft_output import llr
 from ..detectors.protocol import STATUSES
 from ..errors import FitWarning, GobmdError, InputError, out_of_memory, warn
@@ -26,6 +27,7 @@ from ..problem.checks import suggestion
 from ..problem.constellations.modulation import with_labels
 from ..problem.link import Link
 from ..problem.link_options import OF_ADC, LinkOptions
+from ..problem.samples import check_samples
 from ..problem.symbols import modulate, nearest_symbols
 from ..text import message_of
 from .spelling import MatlabSpelling
@@ -69,6 +71,8 @@ def _run(request: Path) -> dict[str, Any]:
         name = _text(file, "function_name")
         if name in ("modulate", "nearest_symbols"):
             return {"result": {"x": _symbols(name, file)}}
+        if name == "estimate_channel":
+            return {"result": _estimate(file)}
         parameters = inspect.signature(_FUNCTIONS[name]).parameters
         known = [key for key in parameters if key not in _ARRAYS]
         options = _options(file, [*known, "labels", *OF_ADC])
@@ -170,6 +174,24 @@ def _symbols(name: str, file: ArrayFile) -> Array:
         raise InputError("bits must be 0 or 1")
     symbols = modulate(np.moveaxis(bits, (0, 1), (-2, -1)), **options)
     return np.moveaxis(symbols, -1, 0).reshape(len(bits), *bits.shape[2:] or (1,))
+
+
+def _estimate(file: ArrayFile) -> dict[str, Array]:
+    """Estimate channels whose batch axes come last. Those of `noise_var` line up with H's."""
+    options = _options(file, ["estimator", "channel_var", "quantizer", *OF_ADC])
+    link, (R, pilots, noise) = _link(options), map(file.read, ("R", "pilots", "noise_var"))
+    if not link.adcs.is_mixed:
+        check_samples(link.adcs, R)  # here an error has the index that MATLAB's user knows
+    if noise.ndim > 2 and noise.shape[1] == 1:
+        noise = noise[:, 0]
+    found = estimate_channel(
+        *(np.moveaxis(array, (0, 1), (-2, -1)) for array in (R, pilots)),
+        noise_var=np.moveaxis(noise, 0, -1),
+        quantizer=link.quantizer,
+        **options,
+    )
+    arrays = vars(found) | {"noise_var": found.noise_var[..., np.newaxis]}
+    return {name: np.moveaxis(array, (-2, -1), (0, 1)) for name, array in arrays.items()}
 
 
 def _text(file: ArrayFile, name: str) -> str:

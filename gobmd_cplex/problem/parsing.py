@@ -62,7 +62,7 @@ def parse_batch(H: object, r: object, noise_var: object, link: Link) -> Batch:
     _warn_of_first_axes("r", received.shape[:-1], "H", channel.shape[:-2])
     noise = variances(noise_var)
     warn_of_noise_column(noise.shape, shape, antennas, received.ndim < given.ndim)
-    noise = _along_r(noise, shape, antennas)
+    noise = along_r(noise, shape, antennas)
     batch = _checked(channel, received, noise, link)
     batch = batch.widened(np.broadcast_shapes(shape, noise.shape[:-1]))
     warn_if_transposed(batch)
@@ -162,7 +162,7 @@ def warn_of_noise_column(noise: Shape, shape: Shape, antennas: int, r_is_columns
         )
 
 
-def _along_r(noise: Floats, shape: Shape, antennas: int) -> Floats:
+def along_r(noise: Floats, shape: Shape, antennas: int) -> Floats:
     """Give `noise_var` a last axis that stands for the antennas."""
     if noise.size == 1:
         return noise.reshape(1)

@@ -21,7 +21,7 @@ _EVIDENCE_OF_ANSWERS = 8.0  # only a detector that merely guesses can pass this 
 def warn_if_transposed(batch: Batch) -> None:
     antennas, users = batch.H.shape[-2:]
     for axis, length in enumerate(batch.shape):
-        if length == antennas > users and _fits_better_swapped(batch, axis):
+        if length == antennas > users and fits_better_swapped(batch, axis):
             warn(
                 f"r seems to be transposed. It has as many vectors as antennas, {antennas}, and "
                 "its samples fit H only if those two axes are swapped. The answers are for r as "
@@ -54,7 +54,7 @@ def warn_if_answers_transposed(given: Array, x_ml: Array, n_points: int) -> None
             return
 
 
-def _fits_better_swapped(batch: Batch, axis: int) -> bool:
+def fits_better_swapped(batch: Batch, axis: int) -> bool:
     antennas, users = batch.H.shape[-2:]
     H, r = np.moveaxis(batch.H, axis, -3)[np.newaxis], np.moveaxis(batch.r, axis, -2)[np.newaxis]
     count = min(math.prod(r.shape[:-2]), max(_VECTORS // antennas, 1))

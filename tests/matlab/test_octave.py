@@ -53,6 +53,38 @@ def has_ended(process):
         return True
 
 
+def test_an_estimate_in_a_users_own_loop_with_block_fading(where):
+    code = """
+        pilots = sqrt(2) * exp(1j * angle(draw(2, 12))); G = draw(16, 2, 5); errors = [0 0];
+        for k = 1:5
+            R(:, :, k) = signs(G(:, :, k) * pilots + 0.3 * draw(16, 12));
+            sent = signs(draw(2, 15));
+            Y(:, :, k) = signs(G(:, :, k) * sent + 0.3 * draw(16, 15));
+            estimate = gobmd_estimate_channel(R(:, :, k), pilots, 0.09);
+            x = gobmd_detect(estimate.H, Y(:, :, k), estimate.noise_var, 'method', 'native');
+            errors = errors + [nnz(x ~= sent), norm(estimate.H - G(:, :, k), 'fro')^2 / 160];
+        end
+        assert(errors < [5 0.25]);
+        many = gobmd_estimate_channel(R, pilots, 0.09 * ones(1, 5));
+        assert({many.H(:, :, 5), many.noise_var(:, :, 5)}, {estimate.H, estimate.noise_var}, 1e-12);
+        assert(gobmd_detect(many.H, Y, many.noise_var, 'method', 'native')(:, :, 5), x);
+        assert(gobmd_detect(many.H, squeeze(Y(:, 1, :)), many.noise_var)(:, 5), x(:, 1));
+        ratios = gobmd_llr(estimate.H, Y(:, 1, 5), estimate.noise_var, 'method', 'ep');
+        assert(ratios < 0, [real(x(:, 1)), imag(x(:, 1))] > 0);
+        Z = G(:, :, 1) * pilots;
+        plain = gobmd_estimate_channel(Z, pilots, 2, 'adc_bits', Inf, 'channel_var', [1 4], ...
+            'estimator', 'linear');
+        assert(plain.H, Z * pilots' / (pilots * pilots' + diag([2 0.5])), 1e-9);
+        R(3, 2, 4) = 5 + 5j;
+        for bad = {R, 'r(3, 2, 4)'; R(:, :, 1).', 'R has shape 12-by-16'}'
+            try, gobmd_estimate_channel(bad{1}, pilots, 1); error('accepted');
+            catch problem, assert(any(strfind(problem.message, bad{2})), problem.message); end
+        end
+        assert(lastwarn(), '');
+    """
+    run(code, where)
+
+
 def test_single_problems_and_batches(where):
     code = """
         noise = 1:6;

@@ -1,0 +1,1 @@
+"""Estimates of the channel from quantized pilots."""
