@@ -56,10 +56,12 @@ class _OneOrList(_Once):
 
     def __call__(self, parser: Any, options: Any, text: Any, flag: str | None = None) -> None:
         values: list[float | None] = []
+        if flag == "--pilots" and re.search(r"\.[a-zA-Z]\w+(:.*)?$", text):  # a file of them
+            return super().__call__(parser, options, text, flag)
         for item in filter(None, re.split(r"[,;\s]+", _bare(text))):
             numbers = [None] if item.lower() == "none" else _numbers(self, item)
             values += [v and (int(v) if v.is_integer() else round(v, 12)) for v in numbers]
-        super().__call__(parser, options, values[0] if len(values) == 1 else values, flag)
+        return super().__call__(parser, options, values[0] if len(values) == 1 else values, flag)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -221,8 +223,12 @@ def _add_simulation(parser: argparse.ArgumentParser) -> None:
     add("--users", action=_OneOrList, required=True)
     _add_sweep(parser)
     add(
-        "--pilots", action=_OneOrList, metavar="P", help="estimate the channel from P pilots in all"
+        "--pilots",
+        action=_OneOrList,
+        metavar="P",
+        help="estimate the channel from P pilots in all, or from a file of users by length",
     )
+    add("--estimator", help="ep, linear or module:function; it also chooses our better pilots")
     add("--block-length", type=_count, default=1, metavar="T", help="vectors that share a channel")
     add("--methods", action="append", metavar="A,B", help=f"{_METHODS}; or module:function")
     add("--trials", type=_count, default=1000, metavar="N", help="for each SNR (default 1000)")
@@ -253,7 +259,7 @@ def _add_simulation(parser: argparse.ArgumentParser) -> None:
         metavar="LABEL",
         action="append",
         default=[],
-        help="reuse stored trials although this method, or the function 'channel', has changed",
+        help="reuse stored trials although this method, 'channel' or 'estimator' has changed",
     )
     add("--plot", metavar="FILE", help="draw the curves to .png, .pdf or .svg")
     add("--measure", default="ber", help="what to draw: ber (default), ser, seconds, and so on")

@@ -11,10 +11,10 @@ from concurrent.futures import Executor
 from pathlib import Path
 from typing import Any
 
-from .. import simulate
+from .. import Pilots, simulate
 from ..errors import InputError
 from ..files.atomic import as_path
-from ..files.problem_files.roles import find_channel, split_name
+from ..files.problem_files.roles import CHANNEL, PILOTS, find_matrix, split_name
 from ..files.reading import open_arrays
 from ..study.lists import one_for_each
 from ..study.report.curves import checked_labels
@@ -34,9 +34,8 @@ _OF_THE_RUN += ["block_length", "channel_axes", "time_limit", "node_limit"]
 
 def run(options: Namespace) -> bool:
     exports = [(path, tuple(_WRITERS)) for path in options.out]
-    check_outputs(
-        [split_name(options.channel)[0]], (options.store, ()), (options.plot, ()), *exports
-    )
+    inputs = [split_name(one)[0] for one in (options.channel, options.pilots) if type(one) is str]
+    check_outputs(inputs, (options.store, ()), (options.plot, ()), *exports)
     if options.plot:
         from ..study.report.figures import check_plot_path
 
@@ -51,6 +50,7 @@ def run(options: Namespace) -> bool:
     measure = checked_measure(options.measure, **additions)
     channel, used = _channel(options)
     keywords = {name: getattr(options, name) for name in _OF_THE_LINK} | {"channel": channel}
+    keywords["pilots"] = _pilots(options)
     _, members = one_for_each({name: keywords[name] for name in _OF_THE_LINK})
     keywords |= link_of(options, antennas=members[0]["antennas"]).keywords
     for member in members if options.theory else ():  # refuse now, and not after hours of trials
@@ -90,8 +90,25 @@ def _channel(options: Namespace) -> tuple[Any, str | None]:
             raise InputError("--h-name goes with a --channel file")
         return path, None
     with open_arrays(path, takes_matrix=True) as file:
-        name = find_channel(file, options.h_name or chosen)
+        name = find_matrix(file, CHANNEL, options.h_name or chosen)
     return f"{path}:{name}", name
+
+
+def _pilots(options: Namespace) -> Any:
+    """Return the `pilots` keyword. A file or an estimator makes it `Pilots`."""
+    given, name = options.pilots, options.estimator
+    if name is None and not isinstance(given, str):
+        return given
+    if given is None:
+        raise InputError("--estimator goes with --pilots")
+    estimator = _user_function(name) if ":" in (name or "") else name or "ep"
+    if isinstance(given, str):
+        path, chosen = split_name(given)
+        with open_arrays(path, takes_matrix=True) as file:
+            given = file.read(find_matrix(file, PILOTS, chosen))
+    if isinstance(given, list):
+        return [None if length is None else Pilots(length, estimator) for length in given]
+    return Pilots(given, estimator)
 
 
 def _user_function(name: str) -> Any:

@@ -2,12 +2,15 @@
 
 import math
 import os
+import re
 from collections.abc import Iterable, Mapping
+from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
 from ..files.atomic import as_path, check_writable
-from ..problem.checks import real_number
+from .draws.scenario import Scenario
+from .methods import function_name
 
 
 def one_for_each(keywords: Mapping[str, Any]) -> tuple[str | None, list[dict[str, Any]]]:
@@ -22,11 +25,11 @@ def one_for_each(keywords: Mapping[str, Any]) -> tuple[str | None, list[dict[str
         )
     (name,) = names
     values = list(keywords[name])
+    if any(map(_is_list, values)):
+        cure = ". Give your own pilots as Pilots(matrix)" * (name == "pilots")
+        raise InputError(f"{name} must be one value or a flat list{cure}")
     if not values:
         raise InputError(f"{name} is an empty list; give at least one value")
-    texts = [_as_text(name, value) for value in values]
-    if repeated := [text for text in texts if texts.count(text) > 1]:
-        raise InputError(f"{name} has the value {repeated[0]} twice")
     return name, [{**keywords, name: value} for value in values]
 
 
@@ -37,12 +40,21 @@ def _is_list(value: Any) -> bool:
     return isinstance(value, Iterable) and not isinstance(value, str | bytes | Mapping)
 
 
-def _as_text(name: str, value: object) -> str:
-    return "none" if value is None else f"{real_number(f'each entry of {name}', value):.12g}"
-
-
-def store_for(store: str | os.PathLike[str], name: str, value: object) -> str:
-    """Name the store of one value, such as run.antennas-32.db for run.db."""
+def stores_for(store: str | os.PathLike[str], name: str, scenarios: list[Scenario]) -> list[Path]:
+    """Name the store of each value, such as run.antennas-32.db for run.db."""
     if (path := as_path(store)).is_dir():
         check_writable(store)  # refuses, with the reason
-    return str(path.with_name(f"{path.stem}.{name}-{_as_text(name, value)}{path.suffix}"))
+    texts = [_as_text(name, scenario) for scenario in scenarios]
+    if repeated := [text for text in texts if texts.count(text) > 1]:
+        raise InputError(f"{name} has {repeated[0]} twice, but each value needs a store of its own")
+    return [path.with_name(f"{path.stem}.{name}-{text}{path.suffix}") for text in texts]
+
+
+def _as_text(name: str, scenario: Scenario) -> str:
+    known = scenario.knowledge
+    if name != "pilots":
+        return f"{getattr(scenario.channels, name):.12g}"
+    if not (known.estimator and known.sequences):
+        return str(known.pilots or "none")
+    estimator = function_name(known.function) if known.function else known.estimator
+    return re.sub(r"[^\w-]", "", f"{known.pilots}-{known.sequences[-6:]}-{estimator}")

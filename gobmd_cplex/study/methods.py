@@ -18,13 +18,14 @@ from ..problem.checks import whole_number
 
 @dataclass(frozen=True)
 class Batched:
-    """A detector of `simulate` that takes and returns arrays with one batch axis first.
+    """A detector or an estimator of `simulate`, whose arrays have one batch axis first.
 
     Parameters
     ----------
     func : callable
         ``func(H, r, noise_var)`` gets the shapes (B, antennas, users), (B, antennas) and (B,), and
-        returns (B, users). If it has a parameter `rng`, that gets a generator for the batch.
+        returns (B, users). If it has a parameter `rng`, that gets a generator for the batch. An
+        estimator's three arguments and its results have that axis too.
     size : int
         The trials in one batch. Batches start at fixed trials, so results depend on the seed alone.
 
@@ -51,7 +52,7 @@ class Batched:
 StudyMethod = Method | Callable[..., ArrayLike]
 
 
-CHANNEL = "channel"  # stands for a channel function in `assume_same`
+CHANNEL, ESTIMATOR = "channel", "estimator"  # the names of those functions in `assume_same`
 
 
 def batch_size(method: StudyMethod) -> int:

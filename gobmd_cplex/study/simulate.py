@@ -17,10 +17,10 @@ from ..problem.link import Link
 from ..problem.quantizer import Quantizer
 from ..problem.snr import checked_snr_per, snr_points
 from .draws.channels import ChannelFunction, channels_for
-from .draws.knowledge import knowledge_for
+from .draws.pilots import Pilots, knowledge_for
 from .draws.scenario import Scenario
-from .lists import one_for_each, store_for
-from .methods import CHANNEL, StudyMethod, labelled, labels_among
+from .lists import one_for_each, stores_for
+from .methods import CHANNEL, ESTIMATOR, StudyMethod, labelled, labels_among
 from .report.studies import Studies
 from .report.study import Study
 from .sweep import Sweep
@@ -41,7 +41,7 @@ def simulate(
     assume_same: Iterable[str] = (),
     target_errors: int | None = None,
     snr_per: str = "antenna",
-    pilots: int | Iterable[int | None] | None = None,
+    pilots: int | Pilots | Iterable[int | Pilots | None] | None = None,
     block_length: int = 1,
     channel: str | os.PathLike[str] | ArrayLike | ChannelFunction = "rayleigh",
     channel_axes: str | None = None,
@@ -82,15 +82,16 @@ def simulate(
         With a list, each value has its own file, such as ``run.antennas-32.db`` for ``run.db``.
     assume_same : list of str
         Labels whose stored trials are to count as this call's, although the detector has changed.
-        ``"channel"`` stands for a channel function.
+        ``"channel"`` and ``"estimator"`` stand for those functions.
     target_errors : int, optional
         End a point as soon as every method has made errors in this many blocks. With the default
         `block_length`, those are vector errors.
     snr_per : {"antenna", "user", "bit"}
         What `snr_db` means: E‖Hx‖² / E‖v‖², that over the users (Es/N0), or over the bits (Eb/N0).
-    pilots : int, optional
-        Estimate the channel from so many quantized pilots, at least one for each user. Every method
-        gets the estimate, and an exact one is then ML for the estimate.
+    pilots : Pilots or int, optional
+        Estimate the channel from quantized pilots, at least one for each user. Every method gets
+        the estimate, and an exact one is then ML for the estimate. Prefer ``Pilots(40)`` to 40,
+        which means the first rows of a DFT with a linear estimate.
     block_length : int
         So many consecutive trials share one channel, and one estimate of it.
     channel : "rayleigh", array_like, path or callable
@@ -147,16 +148,19 @@ def simulate(
     )
     scenarios = [scenario_for(**member) for member in members]
     points, detectors = snr_points(snr_db), labelled(methods)
-    assumed = labels_among([*detectors, *([CHANNEL] if callable(channel) else [])], assume_same)
+    functions = [CHANNEL] * callable(channel)
+    functions += [ESTIMATOR] * any(one.knowledge.function for one in scenarios)
+    assumed = labels_among([*detectors, *functions], assume_same)
     if target_errors is not None:
         target_errors = whole_number("target_errors", target_errors, 1)
     n_workers = count_workers(workers, executor, trials * len(points))
     # Every study is checked before the first one runs.
     sweeps = [Sweep(one, detectors, points, trials, target_errors, n_workers) for one in scenarios]
-    stores = [
-        store if store is None or varying is None else store_for(store, varying, member[varying])
-        for member in members
-    ]
+    stores = (
+        [store] * len(sweeps)
+        if store is None or varying is None
+        else stores_for(store, varying, scenarios)
+    )
     with progress_bar(trials * len(set(points)) * len(sweeps), " trials", progress) as bar:
         studies = [
             sweep.run(path, assumed, executor, bar)

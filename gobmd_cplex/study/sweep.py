@@ -21,8 +21,10 @@ from .methods import StudyMethod, batch_size, defines_ml, user_code_in
 from .report.study import Study
 from .run.chunks import Chunk, blank_outcomes, run_chunk
 from .run.tally import Tally, summarise
+from .run.user_detector import unrepeatable
 from .store.store import Store, open_store
 
+_SINGLE_PRECISION = 1e-5  # a network may round in another way in each call
 _MOST_WAITING = 1024  # chunks of one point that may run ahead of a slow one
 
 
@@ -44,7 +46,7 @@ class Sweep:
         is_reference = np.array([defines_ml(method) for method in methods.values()])
         self._tallies = {p: Tally(scenario, is_reference, trials, target_errors) for p in points}
         self._issued = dict.fromkeys(points, 0)
-        first = {0: scenario.known_in(points[0], range(1))}
+        first = {0: scenario.known_in_batch(points[0], 0)}
         self._last_estimates = {points[0]: first}
         sample = replace(scenario, at_hand=first).trials(points[0], 0, 1)[0]
         self._sizers = {point: TaskSizer(max(sample.problems_per_part, GROUP)) for point in points}
@@ -61,6 +63,8 @@ class Sweep:
         bar: Any,
     ) -> Study:
         """Run the trials that the store at `path` lacks, or all if there is none."""
+        if self._scenario.knowledge.function and (self._n_workers > 1 or executor is not None):
+            self._check_estimator()
         with contextlib.ExitStack() as stack:
             if path is not None:
                 opening = open_store(path, self._scenario, self._methods, assumed, self._trials)
@@ -77,11 +81,21 @@ class Sweep:
         stopping = {"trials": self._trials, "target_errors": self._target_errors}
         return summarise(self._scenario, self._points, list(self._methods), self._tallies, stopping)
 
+    def _check_estimator(self) -> None:
+        """Refuse an estimator that gives another answer when it is asked again."""
+        first, _, again = (self._scenario.known_in_batch(self._points[0], k).H for k in (0, 1, 0))
+        if np.abs(again - first).max() > _SINGLE_PRECISION * np.abs(first).max():
+            raise unrepeatable(
+                "the estimator gave two answers for one block, so it is random or has state"
+            )
+
     def _workers(self, count: int, executor: Executor | None) -> Workers[Chunk, Chunk]:
         methods = self._methods
         user_code = {repr(label): f for label, m in methods.items() if (f := user_code_in(m))}
         if (channel := self._scenario.channels.function) is not None:
             user_code["the channel"] = channel
+        if (estimator := self._scenario.knowledge.function) is not None:
+            user_code["the estimator"] = user_code_in(estimator)
         releases_gil = not user_code and all(detector_for(m).releases_gil for m in methods.values())
         is_shared = count > 1 or executor is not None
         run = functools.partial(run_chunk, self._scenario, methods, self._trials, is_shared)
@@ -127,19 +141,20 @@ class Sweep:
 
     def _aligned(self, start: int, size: int) -> int:
         """Adjust the size of a chunk, so that few draws and no batches are made twice."""
-        length = self._scenario.block_length
+        length = self._scenario.block_length * self._scenario.knowledge.batch_size
         unit = next(unit for unit in (GROUP * length, length, GROUP, 1) if unit <= size)
         size -= (start + size) % unit
         return size + -(start + size) % max(map(batch_size, self._methods.values()))
 
     def _estimates_at_the_ends(self, chunk: Chunk) -> dict[int, Known]:
-        """Estimate here, and only once, the channel of a block that several chunks share."""
-        scenario, point, length = self._scenario, chunk.snr_db, self._scenario.block_length
+        """Estimate here, and only once, the channels that several chunks share."""
+        scenario, point = self._scenario, chunk.snr_db
+        length = scenario.block_length * scenario.knowledge.batch_size
         ends = (chunk.start, chunk.start + len(chunk.outcomes)) if scenario.knowledge.pilots else ()
         last = self._last_estimates.get(point, {})
         self._last_estimates[point] = {
-            block: last.get(block) or scenario.known_in(point, range(block, block + 1))
-            for block in {end // length for end in ends if end % length}
+            batch: last.get(batch) or scenario.known_in_batch(point, batch)
+            for batch in {end // length for end in ends if end % length}
         }
         return self._last_estimates[point]
 

@@ -75,10 +75,10 @@ def test_files_of_studies_that_differ_in_methods_snrs_and_users(tmp_path):
     [
         ({"antennas": [4, 8], "pilots": [2, 4]}, r"antennas and pilots.*loop.*Studies\(results\)"),
         ({"users": []}, "users is an empty list"),
-        ({"antennas": [4, 4.0]}, "the value 4 twice"),
+        ({"antennas": [4, 4.0]}, "has 4 twice"),
         ({"antennas": [4, 2.5]}, "whole number"),
         ({"antennas": [4, None]}, "antennas must be"),
-        ({"pilots": np.ones((2, 4))}, "each entry of pilots"),
+        ({"pilots": np.ones((2, 4))}, r"flat list.*Pilots\(matrix\)"),
         ({"users": [2, 5], "pilots": 4}, "at least 5"),
         ({"users": [2, 40], "methods": ["exhaustive"]}, "exhaustive"),
     ],

@@ -18,6 +18,7 @@ class Role(NamedTuple):
 CHANNEL = Role(
     "channel", ("H", "channel"), "choose one with --h-name (in Python, channel='FILE:NAME')"
 )
+PILOTS = Role("pilots", ("pilots",), "choose one with --pilots FILE:NAME")
 RECEIVED = Role("received vector", ("r", "y", "received"), "choose one with --r-name")
 NOISE = Role(
     "noise variance",
@@ -81,12 +82,12 @@ def split_name(given: str | os.PathLike[str]) -> tuple[str, str | None]:
     return (path, name) if is_file else (os.fspath(given), None)
 
 
-def find_channel(file: ArrayFile, chosen: str | None) -> str:
-    """Find the channels in a file. If it has only one array, that may have any name."""
+def find_matrix(file: ArrayFile, role: Role, chosen: str | None) -> str:
+    """Find channels or pilots in a file. If it has only one array, that may have any name."""
     arrays = {name for name, entry in file.entries.items() if entry.is_numeric}
     arrays -= {part for name in arrays for part in file.entries[name].parts}
     only = arrays.pop() if len(arrays) == 1 else None
-    return find_variable(file, CHANNEL, chosen or only)
+    return find_variable(file, role, chosen or only)
 
 
 def _for_comparison(name: str) -> str:

@@ -8,7 +8,7 @@ import re
 import numpy as np
 
 from ...errors import InputError, warn
-from ...files.problem_files.roles import find_channel, split_name
+from ...files.problem_files.roles import CHANNEL, find_matrix, split_name
 from ...files.reading import open_arrays
 from ...problem.arrays import Array
 from ...problem.checks import finite
@@ -25,7 +25,7 @@ def read_dataset(channel: object, axes: object, antennas: int, users: int) -> Ar
     if isinstance(channel, str | os.PathLike):
         path, chosen = split_name(channel)
         with open_arrays(path, takes_matrix=True) as file:
-            channel, draws_last = file.read(find_channel(file, chosen)), file.batches_last
+            channel, draws_last = file.read(find_matrix(file, CHANNEL, chosen)), file.batches_last
     given = finite("channel", channel)
     if axes is None:
         _warn_of_parts(given, antennas, users)

@@ -24,13 +24,13 @@ from ...problem.link_settings import settings_of
 from ...problem.parsing import check_range
 from ...problem.snr import link_at
 from .channels import GROUP, Channels
-from .knowledge import Knowledge
+from .knowledge import Knowledge, Streams
 
 # The seed's child (group,) draws 16 channels, and then the symbols and the noise of 16 trials. The
 # pilots' noise comes from (group, 1), and a detector's draws from (trial, 2). A channel function
 # can spawn those two from its generator. Where it does, ours move to a child that no group reaches.
-# Blocks of several trials take their symbols and noise from a third stream, which is always there.
-_PILOTS, _DETECTORS, _DATA, _OUT_OF_REACH = 1, 2, 3, 2**32 - 1
+# The data of blocks of several trials, and an estimator's draws, always come from that child.
+_PILOTS, _DETECTORS, _DATA, _ESTIMATORS, _OUT_OF_REACH = 1, 2, 3, 4, 2**32 - 1
 _MEASURED_ENTRIES = 2**20  # of the channel, for its error
 _LEADING = ("modulation", "unit_energy", "adc")  # the link's other settings stand last in files
 
@@ -53,13 +53,17 @@ class Scenario:
     limits: Limits = NO_LIMITS
     block_length: int = 1
     perturbation: float = 0.0  # of the known channel, as a share of its largest entry; shows ties
-    # The estimates of the first or the last block of the trials that will be asked for.
+    # The estimates at the two ends of the trials that will be asked for, as from `known_in_batch`.
     at_hand: Mapping[int, Known] = field(default_factory=dict)
 
     def check_memory(self) -> None:
         """Refuse a link at once if one group of its draws, with their copies, would not fit."""
         antennas, users = self.channels.antennas, self.channels.users
-        entries = GROUP * antennas * (2 * users + 4 * self.knowledge.pilots)
+        entries = (
+            max(GROUP, self.knowledge.batch_size)
+            * antennas
+            * (2 * users + 4 * self.knowledge.pilots)
+        )
         purpose = f"drawing the trials of {antennas} antennas and {users} users"
         check_memory(8 * self.link.parts * entries, purpose, "Use a smaller link, or fewer pilots")
 
@@ -118,6 +122,11 @@ class Scenario:
     def known_in(self, snr_db: float, blocks: range) -> Known:
         return self._known(snr_db, _from_groups(self._draw, blocks)[0], blocks)
 
+    def known_in_batch(self, snr_db: float, batch: int) -> Known:
+        """Return the result of one call of the estimator: one block, unless it is `Batched`."""
+        size = self.knowledge.batch_size
+        return self.known_in(snr_db, range(batch * size, (batch + 1) * size))
+
     @property
     def measured_blocks(self) -> int:
         """Return how many of the first blocks are enough to show the error of the estimate."""
@@ -135,28 +144,38 @@ class Scenario:
 
     def _known(self, snr_db: float, H: Array, blocks: range) -> Known:
         """Return what the receiver knows of these channels. No estimate at hand is made again."""
-        if not self.at_hand:
+        size = self.knowledge.batch_size
+        if not self.at_hand and size == 1:
             return self._acquire(snr_db, H, blocks)
-        first = self.at_hand.get(blocks[0])
-        last = self.at_hand.get(blocks[-1]) if len(blocks) > 1 else None
-        rest = slice(1 if first else 0, -1 if last else None)
-        between = self._acquire(snr_db, H[rest], blocks[rest]) if blocks[rest] else None
-        return Known(*map(np.concatenate, zip(*filter(None, (first, between, last)), strict=True)))
+        batches = range(blocks.start // size, -(-blocks.stop // size))
+        first = self.at_hand.get(batches[0])
+        last = self.at_hand.get(batches[-1]) if len(batches) > 1 else None
+        rest = range((batches.start + bool(first)) * size, (batches.stop - bool(last)) * size)
+        between = self._acquire(snr_db, _from_groups(self._draw, rest)[0], rest) if rest else None
+        parts = zip(*filter(None, (first, between, last)), strict=True)
+        return Known(*(np.concatenate(one)[blocks.start % size :][: len(blocks)] for one in parts))
 
     def _acquire(self, snr_db: float, H: Array, blocks: range) -> Known:
-        (link, noise_var), users = self.link_at(snr_db), self.channels.users
+        link, noise_var = self.link_at(snr_db)
         if self.channels.function is not None:
             check_range(H, np.array(noise_var), link.adcs.reach)
 
         def pilot_noise(length: int) -> Array:
             shape = GROUP, self.channels.antennas, length
             (v,) = _from_groups(lambda k: [complex_normal(self._stream(_PILOTS, k), shape)], blocks)
-            return math.sqrt(noise_var) * v
+            return math.sqrt(noise_var) * (v if link.is_complex else math.sqrt(2) * v.real)
 
-        known, errors = self.knowledge.acquire(H, link, noise_var, self._channel_power, pilot_noise)
-        variances = noise_var + users * link.alphabets.energy(users) * errors
+        streams = Streams(pilot_noise, lambda k: self._stream(_ESTIMATORS, blocks[k]))
+        known, errors = self.knowledge.acquire(H, link, noise_var, self._channel_power, streams)
+        if errors.shape[-1] == 1:
+            added = (
+                self.channels.users * link.alphabets.energy(self.channels.users) * errors[..., 0]
+            )
+        else:
+            added = errors @ [one.energy for one in link.alphabets.of_users(self.channels.users)]
+        variances = np.full((len(H), added.shape[-1]), noise_var) + added
         squared = np.zeros(len(H)) if known is H else np.mean(np.abs(known - H) ** 2, axis=(1, 2))
-        return Known(known, np.tile(variances, (len(H), 1)), squared)
+        return Known(known, variances, squared)
 
     @property
     def _channel_power(self) -> float:
@@ -180,7 +199,7 @@ class Scenario:
         return any(one in spawned and not self._is_moved(one) for one in (_PILOTS, _DETECTORS))
 
     def _stream(self, stream: int, number: int) -> np.random.Generator:
-        is_moved = stream == _DATA or self._is_moved(stream)
+        is_moved = stream >= _DATA or self._is_moved(stream)
         key = (_OUT_OF_REACH, stream, number) if is_moved else (number, stream)
         return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=key))
 

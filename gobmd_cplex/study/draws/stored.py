@@ -44,6 +44,8 @@ class StoredScenario(NamedTuple):
         is_rayleigh = name == "rayleigh"
         channels = Rayleigh(*shared) if is_rayleigh else _UsersChannels(*shared, stored_name=name)
         knowledge = DftPilots(pilots) if pilots else Knowledge()
+        if "estimator" in stored:
+            knowledge = Knowledge(pilots, stored["pilot_sequences"], stored["estimator"])
         length = stored.get("block_length", 1)
         return cls(channels, StoredLink.of(stored), knowledge, stored["snr_per"], length)
 
@@ -66,7 +68,7 @@ class StoredScenario(NamedTuple):
 
     def conventions(self) -> dict[str, Any]:
         """Return the settings without which a study's numbers would be misread."""
-        return {"snr_per": self.snr_per, **self.knowledge.settings()}
+        return {"snr_per": self.snr_per, "pilots": self.knowledge.pilots or None}
 
     def keywords(self) -> dict[str, Any]:
         """Return the keywords that describe this scenario to `error_bounds`."""
@@ -74,6 +76,6 @@ class StoredScenario(NamedTuple):
 
 
 def differing(described: Sequence[Mapping[str, str]]) -> list[str]:
-    """Return the settings whose words are not the same in all of these."""
+    """Return the settings whose words are not the same in all of these that have them."""
     names = dict.fromkeys(name for words in described for name in words)
-    return [name for name in names if len({words.get(name) for words in described}) > 1]
+    return [name for name in names if len({words.get(name) for words in described} - {None}) > 1]

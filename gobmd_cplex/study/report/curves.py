@@ -59,12 +59,13 @@ def series_of(studies: Sequence[Measures]) -> tuple[str, list[Series]]:
     for study, scenario in zip(studies, scenarios, strict=True):
         x, words = study.snr_db, scenario.words()
         if on_axis:
-            place = "\n".join(words[name] for name in on_axis)
+            place = "\n".join(words[name] for name in on_axis if name in words)
             x = np.array([scenario.numbers().get(x_name, place)])
             words |= dict.fromkeys(on_axis, "") | {SNR: f"{study.snr_db[0]:g} dB"}
         for one in series if are_points else ():
             taken = {label for at, other in one.members if at == x for label in other.methods}
-            if one.words == words and taken.isdisjoint(study.methods):
+            if not differing([one.words, words]) and taken.isdisjoint(study.methods):
+                one.words.update(words)
                 one.members.append((x, study))
                 break
         else:
@@ -77,8 +78,8 @@ def _x_axis(scenarios: list[StoredScenario]) -> tuple[str, list[str]]:
     described = [scenario.words() for scenario in scenarios]
     if not (names := differing(described)):
         return SNR, []
-    name = max(names, key=lambda name: len({words[name] for words in described}))
-    others = {tuple(words[other] for other in names if other != name) for words in described}
+    name = max(names, key=lambda name: len({words.get(name) for words in described}))
+    others = {tuple(words.get(other) for other in names if other != name) for words in described}
     if len(others) == len({tuple(words.values()) for words in described}):
         return IN_WORDS, names
     is_number = all(math.isfinite(one.numbers().get(name, math.nan)) for one in scenarios)

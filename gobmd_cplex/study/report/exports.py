@@ -40,7 +40,8 @@ def _csv_rows(study: Measures) -> Iterator[Row]:
         later = {name: _cell(row.pop(name)) for name in LATER_MEASURES}
         row |= {"format_version": VERSION, **scenario.conventions(), "channel_mse": error}
         row |= {"adc_bits": scenario.link.bits, **settings, **later}
-        yield row | {"block_length": scenario.block_length}
+        estimate = {name: study.settings.get(name) for name in ("pilot_sequences", "estimator")}
+        yield row | {"block_length": scenario.block_length, **estimate}
 
 
 def _cell(value: object) -> object:

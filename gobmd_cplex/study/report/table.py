@@ -58,7 +58,7 @@ def _settings_columns(
     for scenario in scenarios:
         numbers = {name: f"{v:.12g}" for name, v in scenario.numbers().items() if not math.isnan(v)}
         words = scenario.words() | {"pilots": "none"} | numbers
-        columns.append({name: words[name] for name in names})
+        columns.append({name: words.get(name, "-") for name in names})
     rows = [
         (*own.values(), label, point)
         for study, own in zip(studies, columns, strict=True)

@@ -81,7 +81,7 @@ class UserDetector:
         """Call the function with copies. Returns its vectors, and its time for each."""
         H = part.H.copy()
         r = part.r.copy()
-        is_per_antenna = part.noise_var.shape[1] > 1  # as with pilots behind mixed ADCs
+        is_per_antenna = part.noise_var.shape[1] > 1  # as with an estimated channel
         noise_var = part.noise_var.copy() if is_per_antenna else part.noise_var[:, 0].copy()
         first = noise_var[0] if is_per_antenna else float(noise_var[0])
         given = (H, r, noise_var) if self._is_batched else (H[0], r[0], first)
@@ -125,7 +125,11 @@ class UserDetector:
         return InputError(f"the method {self._label!r} did not return a symbol vector: {cause}")
 
     def _refusal(self, cause: str) -> InputError:
-        return InputError(
-            f"the method {self._label!r} {cause}. Its numbers would depend on how the trials are "
-            "shared out; give it a parameter rng to draw from, or use one worker"
-        )
+        return unrepeatable(f"the method {self._label!r} {cause}")
+
+
+def unrepeatable(cause: str) -> InputError:
+    return InputError(
+        f"{cause}. Its numbers would depend on how the trials are shared out; give it a parameter "
+        "rng to draw from, or use one worker"
+    )

@@ -1,4 +1,4 @@
-"""What a store records of a method or a channel function, to tell it from another one."""
+"""What a store records of a function, to tell it from another one."""
 
 import functools
 import json
@@ -11,14 +11,21 @@ import numpy as np
 from ...errors import InputError, warn
 from ...parallel.fingerprint import CODE, Fingerprint, differing, listed
 from ...problem.arrays import Array, Flags
-from ..draws.channels import Channels
 from ..draws.scenario import Scenario
-from ..methods import CHANNEL, StudyMethod, cut_batch_size, identity, user_code_in, without_sources
+from ..methods import (
+    CHANNEL,
+    ESTIMATOR,
+    StudyMethod,
+    cut_batch_size,
+    identity,
+    user_code_in,
+    without_sources,
+)
 from . import legacy
 from .database import Database
 from .outcomes import read_outcomes
 
-_CHANNEL_ID = 0  # its row among the fingerprints; the methods' numbers begin at 1
+_IDS = {CHANNEL: 0, ESTIMATOR: -1}  # their rows among the fingerprints; methods count from 1
 
 
 @dataclass
@@ -241,28 +248,29 @@ class StoredMethod(StoredFunction):
         )
 
 
-class StoredChannel(StoredFunction):
-    """The channel function. Its source and first draws are among the store's settings."""
+class StoredSetting(StoredFunction):
+    """The channel function or the estimator. Its identity is the setting that its label names."""
 
-    def __init__(self, database: Database, channels: Channels, is_assumed: bool) -> None:
-        super().__init__(database, CHANNEL, channels.function, is_assumed)
-        self.id = _CHANNEL_ID
-        self._identity = channels.name()
+    def __init__(
+        self, database: Database, label: str, code: object, identity: str, is_assumed: bool
+    ) -> None:
+        super().__init__(database, label, code, is_assumed)
+        self.id, self._identity = _IDS[label], identity
 
     def has_trials(self) -> bool:
         return bool(self._database.value("SELECT 1 FROM outcomes LIMIT 1"))
 
     def _stored_identity(self) -> str:
-        text = self._database.value("SELECT json FROM settings WHERE name = 'channel'")
+        text = self._database.value("SELECT json FROM settings WHERE name = ?", self.label)
         return str(json.loads(text))
 
     def _write_identity(self) -> None:
         text = json.dumps(self._identity)
-        self._database.rows("UPDATE settings SET json = ? WHERE name = 'channel'", text)
+        self._database.rows("UPDATE settings SET json = ? WHERE name = ?", text, self.label)
 
     def refusal(self, difference: str) -> InputError:
         return InputError(
-            f"the store {self._database.path} was made with a different channel function: "
-            f"{difference}. Use another path or, if its draws are the same, name {CHANNEL!r} in "
-            "assume_same (--assume-same)"
+            f"the store {self._database.path} was made with a different {self.label} function: "
+            f"{difference}. Use another path or, if its results are the same, name "
+            f"{self.label!r} in assume_same (--assume-same)"
         )

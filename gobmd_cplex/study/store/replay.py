@@ -116,6 +116,6 @@ def _cause(method: StoredMethod, trial: str) -> str:
     if paths := method.differences():
         return f"{trial} now has another result, and they differ in {listed(paths)}"
     return (
-        f"{trial} now has another result. The method or the channel has a state, reads a file or "
-        "calls a library that has changed, or it is random without a parameter rng"
+        f"{trial} now has another result. The method, the channel or the estimator has a state, "
+        "reads a file or calls a library that has changed, or it is random without a parameter rng"
     )

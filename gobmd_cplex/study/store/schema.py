@@ -38,7 +38,9 @@ def stored_scenario(database: Database, scenario: Scenario) -> Scenario:
                 database.write_rows("INSERT INTO settings VALUES (?, ?)", rows)
     stored = legacy.in_todays_terms(_read_settings(database), scenario)
     if scenario.channels.function is not None and _have_the_same_draws(stored, settings):
-        stored["channel"] = settings["channel"]  # `StoredChannel` compares the functions
+        stored["channel"] = settings["channel"]  # `StoredSetting` compares the functions
+    if scenario.knowledge.function is not None and "function " in str(stored.get("estimator")):
+        stored["estimator"] = settings["estimator"]
     if stored == settings:
         return scenario
     if old := legacy.uncorrected(scenario, stored, database.path):

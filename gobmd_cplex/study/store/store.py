@@ -10,12 +10,12 @@ import numpy as np
 from ...errors import InputError, warn
 from ...problem.arrays import Array
 from ..draws.scenario import Scenario
-from ..methods import CHANNEL, StudyMethod, cut_batch_size
+from ..methods import CHANNEL, ESTIMATOR, StudyMethod, cut_batch_size, user_code_in
 from ..run.chunks import Chunk
 from .database import SHORT_WAIT, Database, LockedError
 from .legacy import UncorrectedScenario, warn_of_fault
 from .outcomes import write_outcomes
-from .recognition import StoredChannel, StoredFunction, StoredMethod
+from .recognition import StoredFunction, StoredMethod, StoredSetting
 from .replay import Runner, replay
 from .schema import stored_scenario
 
@@ -59,9 +59,13 @@ class Store:
             for label, method in methods.items()
         ]
         self._functions: list[StoredFunction] = [*self.methods]
-        if scenario.channels.function is not None:
-            channel = StoredChannel(database, scenario.channels, CHANNEL in assumed)
-            self._functions.insert(0, channel)
+        channels, knowledge = scenario.channels, scenario.knowledge
+        if knowledge.function is not None:
+            own = ESTIMATOR, user_code_in(knowledge.function), str(knowledge.estimator)
+            self._functions.insert(0, StoredSetting(database, *own, ESTIMATOR in assumed))
+        if channels.function is not None:
+            own = CHANNEL, channels.function, channels.name()
+            self._functions.insert(0, StoredSetting(database, *own, CHANNEL in assumed))
         self.scenario = stored_scenario(database, scenario)
         self._is_uncorrected = isinstance(self.scenario, UncorrectedScenario)
         self._is_source_recorded = self._is_logging = False

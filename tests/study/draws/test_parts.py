@@ -32,8 +32,8 @@ class Inverting(Link):
 
 
 class Halved(Knowledge):
-    def acquire(self, H, link, noise_var, power, noise):
-        return H / 2, np.full(1, power / 4)
+    def acquire(self, H, link, noise_var, power, streams):
+        return H / 2, np.full((1, 1), power / 4)
 
 
 def test_one_part_is_replaced_and_the_others_stay():
@@ -71,7 +71,8 @@ def test_stored_settings_give_the_parts_and_their_words(keywords, bits, words):
     assert (stored.channels, stored.knowledge) == (scenario.channels, scenario.knowledge)
     np.testing.assert_equal((stored.snr_per, stored.link.bits), ("bit", bits))
     channels = ["4 antennas", "2 users", "Rayleigh", "ρ = 0.5", "power control"]
-    assert list(stored.words().values()) == [*channels, *words, "6 pilots", "no blocks"]
+    pilots = ["6 pilots", "DFT rows", "linear estimate"]
+    assert list(stored.words().values()) == [*channels, *words, *pilots, "no blocks"]
 
 
 def test_every_declared_detector_is_in_the_help_and_the_manual():
