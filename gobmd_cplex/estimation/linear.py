@@ -34,22 +34,19 @@ def linear_estimator(
     """
     from scipy.special import ndtr
 
-    deviation, scale = np.sqrt(variance), np.sqrt(np.outer(variance, variance))
-    correlation = np.clip(prior * mixing.T @ mixing / scale, -1, 1)
+    deviation = np.sqrt(variance)
+    correlation = np.clip(prior * mixing.T @ mixing / np.sqrt(np.outer(variance, variance)), -1, 1)
     np.fill_diagonal(correlation, 1.0)
     edges = (np.array(adc.thresholds) + offset[:, np.newaxis]) / deviation[:, np.newaxis]
     if not adc.thresholds:
-        mean, gain, covariance = (
-            np.zeros(len(variance)),
-            np.ones(len(variance)),
-            scale * correlation,
-        )
+        mean, gain = np.zeros(len(variance)), np.ones(len(variance))
+        covariance = np.outer(deviation, deviation) * correlation
     else:
         outputs = adc.midpoints
         steps, above = np.diff(outputs), ndtr(-edges)
         mean = outputs[0] + above @ steps
         if edges.any():
-            gain = np.exp(-(edges**2) / 2) @ steps / math.sqrt(2 * math.pi) / deviation
+            gain = np.exp(-(edges**2) / 2) / math.sqrt(2 * math.pi) @ steps / deviation
             own = outputs[0] ** 2 + above @ np.diff(outputs**2) - mean**2
             covariance = _by_mehlers_series(edges, steps, own, correlation)
         else:
