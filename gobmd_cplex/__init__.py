@@ -35,6 +35,7 @@ if TYPE_CHECKING:
     )
     from .problem.constellations.constellation import Constellation as Constellation
     from .problem.draws import random_problem as random_problem
+    from .problem.ofdm import Ofdm as Ofdm
     from .problem.quantizer import Quantizer as Quantizer
     from .problem.signs import quantize as quantize
     from .problem.symbols import modulate as modulate, nearest_symbols as nearest_symbols
@@ -63,6 +64,7 @@ else:
         "detectors.milp.options": ("Gobmd",),
         "problem.constellations.constellation": ("Constellation",),
         "problem.draws": ("random_problem",),
+        "problem.ofdm": ("Ofdm",),
         "problem.quantizer": ("Quantizer",),
         "problem.signs": ("quantize",),
         "problem.symbols": ("modulate", "nearest_symbols"),

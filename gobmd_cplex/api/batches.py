@@ -9,6 +9,7 @@ from ..detectors.table import Method, detector_for, exact_detector_for
 from ..problem.arrays import public_function
 from ..problem.constellations.modulation import Modulation
 from ..problem.link import Link
+from ..problem.ofdm import Ofdm
 from ..problem.parsing import parse_answers, parse_batch
 from ..problem.quantizer import Quantizer
 from ..problem.transposition import warn_if_answers_transposed
@@ -31,6 +32,7 @@ def detect_batch(
     node_limit: int | None = None,
     modulation: Modulation = "qpsk",
     quantizer: Quantizer | None = None,
+    ofdm: Ofdm | None = None,
     progress: bool | None = None,
 ) -> Detections:
     """Run `detect` on many problems, with batch axes first and broadcast as in NumPy.
@@ -48,8 +50,8 @@ def detect_batch(
         How many cores share the work; -1 for all. Results do not depend on it.
     method : str, Gobmd or Native
         The detector, as for `detect`.
-    unit_energy, modulation, quantizer
-        The symbols and the ADC, as for `detect`.
+    unit_energy, modulation, quantizer, ofdm
+        The link, as for `detect`.
     time_limit, node_limit : optional
         The most seconds and nodes that an exact method may use for each problem.
     progress : bool, optional
@@ -67,10 +69,11 @@ def detect_batch(
     array([ 1., -1.,  1.])
     """
     detector = detector_for(method)
-    batch = parse_batch(H, r, noise_var, Link.parse(modulation, unit_energy, quantizer))
-    work = functools.partial(detection_fields, Limits.parse(time_limit, node_limit))
-    fields = solve_batch(work, detector, batch, workers=workers, progress=progress)
-    warn_of_misfits(fields.pop("is_misfit"))
+    batch = parse_batch(H, r, noise_var, Link.parse(modulation, unit_energy, quantizer, ofdm=ofdm))
+    limits = Limits.parse(time_limit, node_limit)
+    work = functools.partial(detection_fields, limits)
+    fields = solve_batch(work, detector, limits, batch, workers=workers, progress=progress)
+    warn_of_misfits(fields.pop("is_misfit"), batch.link)
     found = Detections(method=detector.name, **fields)
     return with_doubtful_bits(found, batch.link.alphabets.ignores_order)
 
@@ -89,6 +92,7 @@ def audit(
     node_limit: int | None = None,
     modulation: Modulation = "qpsk",
     quantizer: Quantizer | None = None,
+    ofdm: Ofdm | None = None,
     progress: bool | None = None,
 ) -> Audit:
     """Compare the answers of another detector with those of ML.
@@ -101,8 +105,8 @@ def audit(
         The answers to check. They must be points of the constellation.
     method : str, Gobmd or Native
         The exact method that finds the ML vectors.
-    unit_energy, modulation, quantizer
-        The symbols and the ADC, as for `detect`.
+    unit_energy, modulation, quantizer, ofdm
+        The link, as for `detect`.
     workers, time_limit, node_limit, progress
         As for `detect_batch`.
 
@@ -117,14 +121,16 @@ def audit(
     Audit(1 of 2 are ML, 0 undecided, ml_rate=0.5)
     """
     detector = exact_detector_for(method, "audit")
-    batch = parse_batch(H, r, noise_var, Link.parse(modulation, unit_energy, quantizer))
-    work = functools.partial(audit_fields, Limits.parse(time_limit, node_limit))
+    batch = parse_batch(H, r, noise_var, Link.parse(modulation, unit_energy, quantizer, ofdm=ofdm))
+    limits = Limits.parse(time_limit, node_limit)
+    work = functools.partial(audit_fields, limits)
     batch, levels = parse_answers(batch, x)
-    fields = solve_batch(work, detector, batch, levels, workers=workers, progress=progress)
-    warn_of_misfits(fields.pop("is_misfit"))
+    fields = solve_batch(work, detector, limits, batch, levels, workers=workers, progress=progress)
+    warn_of_misfits(fields.pop("is_misfit"), batch.link)
     alphabets = batch.link.alphabets
     given = alphabets.symbols(alphabets.numbers_at(levels))
     warn_if_answers_transposed(
         given, fields["x_ml"], min(len(one.points) for one in alphabets.each)
     )
+    fields["x_ml"] = batch.for_user(fields["x_ml"])
     return Audit(**fields)

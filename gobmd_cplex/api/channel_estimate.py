@@ -6,11 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import FitWarning, InputError, warn
-from ..estimation.channel import checked_estimator, estimate
+from ..estimation.channel import check_length, checked_estimator, estimate
 from ..problem.arrays import Array, Floats, public_function
 from ..problem.batch import Batch, Shape
 from ..problem.checks import MAX_ROWS, MAX_SYMBOLS, finite, flat, numeric, variances
 from ..problem.link import Link
+from ..problem.ofdm import Ofdm
 from ..problem.parsing import along_r, check_range, common_shape, is_vector
 from ..problem.quantizer import Quantizer
 from ..problem.samples import can_report_zero, check_samples
@@ -54,6 +55,7 @@ def estimate_channel(
     *,
     noise_var: ArrayLike,
     quantizer: Quantizer | None = None,
+    ofdm: Ofdm | None = None,
     estimator: str = "ep",
     channel_var: ArrayLike = 1.0,
 ) -> ChannelEstimate:
@@ -67,6 +69,9 @@ def estimate_channel(
         As they were sent, and at least as long as there are users. They need not be orthogonal.
     noise_var, quantizer
         As for `detect_batch`.
+    ofdm : Ofdm, optional
+        With it, R has the samples in time as a last axis, the pilots have the used tones, and H
+        has all tones. Its `taps` say how long the channel is.
     estimator : {"ep", "linear"}
         The posterior mean by expectation propagation, or the Bussgang linear MMSE estimate.
     channel_var : array_like
@@ -87,21 +92,22 @@ def estimate_channel(
     True
     """
     samples, sent = numeric("R", R), finite("pilots", pilots)
-    shape = _batch_shape(samples.shape, sent.shape)
-    (antennas, length), users = samples.shape[-2:], sent.shape[-2]
-    link, estimator = _link_for(samples, sent, quantizer), checked_estimator(estimator, length)
+    link = Link.parse(quantizer=quantizer, ofdm=ofdm)
+    axes, shape = 2 + link.tone_axes, _batch_shape(samples.shape, sent.shape, link)
+    (antennas, length), users = samples.shape[-axes:][:2], sent.shape[-axes]
+    link, estimator = _link_for(samples, sent, link), checked_estimator(estimator, length)
     noise, power = variances(noise_var), flat("channel_var", variances(channel_var, "channel_var"))
     is_one_vector = not shape and is_vector(noise.shape, antennas)
     noise = along_r(noise.ravel() if is_one_vector else noise, shape, antennas)
     if len(power) not in (1, users):
         raise InputError(f"channel_var has {len(power)} entries; give one, or one for each user")
     power, shape = np.resize(power, users), np.broadcast_shapes(shape, noise.shape[:-1])
-    check_range(sent.swapaxes(-1, -2) * np.sqrt(power), np.array(noise.min()), link.adcs.reach)
+    check_range(np.atleast_2d(np.abs(sent).max() * np.sqrt(power)), noise.min(), link.adcs.reach)
     all_R, all_pilots, all_noise = (
         np.broadcast_to(array, shape + own).reshape(-1, *own)
         for array, own in (
-            (samples, (antennas, length)),
-            (sent, (users, length)),
+            (samples, samples.shape[-axes:]),
+            (sent, sent.shape[-axes:]),
             (noise, (antennas,)),
         )
     )
@@ -114,14 +120,37 @@ def estimate_channel(
     ]
     H, error_var, losses = map(np.concatenate, zip(*found, strict=True))
     _warn_of_a_wrong_model(all_R[0], all_pilots[0], link, losses)
-    added = (error_var @ np.mean(np.abs(all_pilots) ** 2, axis=-1, keepdims=True))[..., 0]
+    energies = np.mean(np.abs(all_pilots) ** 2, axis=2)
+    if link.tones:
+        added = (
+            np.einsum("baut,but->ba", error_var[..., link.tones.used], energies) / link.tones.count
+        )
+    else:
+        added = np.einsum("bau,bu->ba", error_var, energies)
     return ChannelEstimate(
         *(a.reshape(shape + a.shape[1:]) for a in (H, error_var, all_noise + added))
     )
 
 
-def _batch_shape(received: Shape, sent: Shape) -> Shape:
+def _batch_shape(received: Shape, sent: Shape, link: Link) -> Shape:
     """Check the shapes against each other, and return that of the batch."""
+    if tones := link.tones:
+        if min(len(received), len(sent)) < 3 or (received[-1], sent[-1]) != (
+            tones.count,
+            len(tones.used),
+        ):
+            raise InputError(
+                "with OFDM, R is antennas by length by {count} samples in time, without a cyclic "
+                "prefix, and pilots is users by length by {used} used tones. They have {R} and {X}",
+                **{
+                    "count": tones.count,
+                    "used": len(tones.used),
+                    "R": received[-3:],
+                    "X": sent[-3:],
+                },
+            )
+        received, sent = received[:-1], sent[:-1]
+        tones.check_size(received[-2], max(sent[-2:]))
     shapes = Text("R has shape {R} and pilots {pilots}", R=received[-2:], pilots=sent[-2:])
     if min(len(received), len(sent)) < 2:
         raise InputError(Text(f"{_LAYOUT}, even for one antenna or user, but {{it}}", it=shapes))
@@ -130,11 +159,7 @@ def _batch_shape(received: Shape, sent: Shape) -> Shape:
         wrong = "pilots" if length == users else "R" if antennas == own_length else "both"
         cure = f"; transpose {wrong} without conjugating" * (wrong != "both" or antennas == users)
         raise InputError(Text(f"{_LAYOUT}, but {{shapes}}{cure}", shapes=shapes))
-    if length < users:
-        raise InputError(
-            f"{length} pilots are too few for {users} users: send at least as many as there are "
-            f"users. If you did, an array is transposed, since {_LAYOUT}"
-        )
+    check_length(length, users, link, f". Or an array is transposed: {_LAYOUT}")
     if 2 * length > MAX_ROWS or 2 * users > MAX_SYMBOLS:
         raise InputError(f"the limits are {MAX_ROWS // 2} pilots and {MAX_SYMBOLS // 2} users")
     if (shape := common_shape(received[:-2], sent[:-2])) is None:
@@ -143,15 +168,15 @@ def _batch_shape(received: Shape, sent: Shape) -> Shape:
     return shape
 
 
-def _link_for(R: Array, pilots: Array, quantizer: Quantizer | None) -> Link:
+def _link_for(R: Array, pilots: Array, link: Link) -> Link:
     """Return the link, once the samples are checked against its ADCs."""
-    link = Link.parse(quantizer=quantizer)
-    if R.dtype.kind != "c" and pilots.imag.any() and not can_report_zero(link.adcs):
-        raise InputError("pilots are complex but R is real: R needs both parts of each sample")
-    link = link if "c" in (R.dtype.kind, pilots.dtype.kind) else link.real()
-    link.adcs.check_antennas(R.shape[-2], link.is_complex)
+    is_complex, axis = "c" in (R.dtype.kind, pilots.dtype.kind) or link.tones, -2 - link.tone_axes
+    if R.dtype.kind != "c" and (pilots.imag.any() or link.tones) and not can_report_zero(link.adcs):
+        raise InputError("the signal is complex but R is real: R needs both parts of each sample")
+    link = link if is_complex else link.real()
+    link.adcs.check_antennas(R.shape[axis], link.is_complex)
     try:
-        check_samples(link.adcs, R.swapaxes(-1, -2) if link.adcs.is_mixed else R)
+        check_samples(link.adcs, R.swapaxes(-1, axis) if link.adcs.is_mixed else R)
     except InputError as error:
         name = "the transpose of R" if link.adcs.is_mixed else "R"
         raise InputError("{cause} (r stands for {name})", cause=error.args[0], name=name) from None
@@ -159,9 +184,10 @@ def _link_for(R: Array, pilots: Array, quantizer: Quantizer | None) -> Link:
 
 
 def _warn_of_a_wrong_model(R: Array, pilots: Array, link: Link, losses: Floats) -> None:
-    (antennas, length), users = R.shape, len(pilots)
-    as_vectors = Batch(np.broadcast_to(pilots.T, (antennas, length, users)), R, np.ones(1), link)
-    if antennas == length > users and fits_better_swapped(as_vectors, 0):
+    (antennas, length), users = R.shape[:2], len(pilots)
+    H = np.broadcast_to(pilots.T, (antennas, *pilots.T.shape))
+    is_square = antennas == length > users and not link.tones
+    if is_square and fits_better_swapped(Batch(H, R, np.ones(1), link), 0):
         warn(
             f"R seems to be transposed: it is square, and fits the pilots only if its axes are "
             f"swapped. The estimate is for R as you gave it. {_LAYOUT}"
@@ -169,7 +195,7 @@ def _warn_of_a_wrong_model(R: Array, pilots: Array, link: Link, losses: Floats) 
     elif count := np.count_nonzero(~(losses <= _EVIDENCE)):
         warn(
             f"the pilots do not explain R in {count} of {len(losses)} estimates. The likely causes "
-            "are pilots that are conjugated or in another order than they were sent in, a wrong "
+            "are pilots that are conjugated or in another order, too few taps for OFDM, a wrong "
             "scale of the ADC's thresholds or of channel_var, and a noise_var that is too small",
             FitWarning,
         )

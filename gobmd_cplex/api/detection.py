@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..detectors.declared import names_of
+from ..detectors.ofdm.symbol import OfdmSymbol
 from ..detectors.protocol import STATUSES, Limits
 from ..detectors.table import Method, detector_for
 from ..errors import InputError
@@ -14,8 +15,10 @@ from ..problem.checks import finite, flag
 from ..problem.constellations.modulation import Modulation
 from ..problem.constellations.square import ON_GRID
 from ..problem.link import Link
-from ..problem.parsing import as_vectors, parse_problem
+from ..problem.ofdm import Ofdm
+from ..problem.parsing import as_vectors, on_tones, parse_problem
 from ..problem.quantizer import Quantizer
+from ..solving.waveforms import check, problems_of
 from .fields import detect_each
 from .misfit import warn_of_misfits
 from .results import Detection, with_doubtful_bits
@@ -33,6 +36,7 @@ def detect(
     node_limit: int | None = None,
     modulation: Modulation = "qpsk",
     quantizer: Quantizer | None = None,
+    ofdm: Ofdm | None = None,
 ) -> Detection:
     """Find the maximum-likelihood x behind r = sgn(Hx + v).
 
@@ -59,6 +63,9 @@ def detect(
         Bare points count as ``Constellation(points)``, but square QAM and PAM keep the Gray labels.
     quantizer : Quantizer, optional
         The ADC that made r, if it is not the sign. `Quantizer.mixed` has one for each antenna.
+    ofdm : Ofdm, optional
+        The waveform, if the channel is not flat. H, r and x then have the tones as a last axis.
+        Exact methods prove only small links behind an ADC, and ``"ep"`` serves the others.
 
     Returns
     -------
@@ -77,7 +84,8 @@ def detect(
     Warns
     -----
     FitWarning
-        If the stated model cannot have produced the samples. Only exact methods test this.
+        If the stated model cannot have produced the samples. Exact methods test this, and so does
+        ``"ep"`` for OFDM.
 
     Examples
     --------
@@ -88,11 +96,11 @@ def detect(
     ('optimal', True)
     """
     detector, limits = detector_for(method), Limits.parse(time_limit, node_limit)
-    link = Link.parse(modulation, unit_energy, quantizer)
-    problems = real_form(parse_problem(H, r, noise_var, link))
-    detector.check(problems)
+    link = Link.parse(modulation, unit_energy, quantizer, ofdm=ofdm)
+    problems = problems_of(parse_problem(H, r, noise_var, link))
+    check(detector, problems, limits)
     x, bits, scalars, certificates, is_misfit = detect_each(limits, detector, problems)
-    warn_of_misfits(is_misfit.item())
+    warn_of_misfits(is_misfit.item(), link)
     f, log_f, bound, gap, status, nodes, cuts, seconds = scalars.item()
     found = Detection(
         x[0],
@@ -125,6 +133,7 @@ def neg_log_likelihood(
     unit_energy: bool = False,
     modulation: Modulation = "qpsk",
     quantizer: Quantizer | None = None,
+    ofdm: Ofdm | None = None,
 ) -> float | Floats:
     """Compute the objective f(x) = -log P(r | x), in nats.
 
@@ -136,8 +145,8 @@ def neg_log_likelihood(
         One vector or several. They need not be on a constellation, and are taken as they stand.
     unit_energy, modulation
         As for `detect`. They are checked, but they do not change the value.
-    quantizer : Quantizer, optional
-        The ADC that made r, if it is not the sign.
+    quantizer, ofdm
+        As for `detect`. With OFDM, x ends in users by used tones.
 
     Returns
     -------
@@ -150,8 +159,13 @@ def neg_log_likelihood(
     0.693147
     """
     flag("unit_energy", unit_energy)
-    batch = parse_problem(H, r, noise_var, Link.parse(modulation, False, quantizer))
+    batch = parse_problem(H, r, noise_var, Link.parse(modulation, False, quantizer, ofdm=ofdm))
     alphabets, users, given = batch.link.alphabets, batch.H.shape[1], finite("x", x)
+    if batch.link.tones:
+        symbol, on_each = OfdmSymbol(batch.part(0, 1), 0), on_tones(batch, given)
+        each = on_each.reshape(-1, *on_each.shape[-2:])
+        values = np.exp([symbol.samples.log_f(symbol.signal(one)) for one in each])
+        return values.reshape(given.shape[:-2]) if given.ndim > 2 else float(values[0])
     vectors = as_vectors(given, users)
     if vectors is None:
         raise InputError(f"x has shape {given.shape}, but its last axis must hold {users} users")

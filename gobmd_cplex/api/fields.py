@@ -4,12 +4,11 @@ import math
 
 import numpy as np
 
-from ..detectors.protocol import OPTIMAL, OPTIMALITY_GAP, STATUSES, Answers, Detector, Limits
+from ..detectors.protocol import OPTIMAL, OPTIMALITY_GAP, STATUSES, Detector, Limits
 from ..kernels.jit.compiled import kernel
 from ..problem.arrays import Array, Flags, Floats, Integers, log_quotient
-from ..problem.real import Problems
-from ..solving.optimality import check_answers, solve_and_check
 from ..solving.pipeline import Fields
+from ..solving.waveforms import AnyProblems, scored, solve
 from .misfit import misfits
 
 # The fields of a `Detection` that are single numbers, in its order.
@@ -23,19 +22,24 @@ _SCALARS = np.dtype(
 
 
 def detect_each(
-    limits: Limits, detector: Detector, problems: Problems
+    limits: Limits, detector: Detector, problems: AnyProblems
 ) -> tuple[Array, Array, Array, Array, Flags]:
     """Return the symbols, the bits, the other numbers, the certificates, and the misfits."""
-    x, outcomes, certificates = solve_and_check(detector, problems, limits)
+    x, outcomes, certificates = solve(detector, problems, limits)
     table, alphabets = problems.table, problems.link.alphabets
     scalars, numbers = np.empty(len(x), _SCALARS), np.empty((len(x), table.users), np.int64)
-    are_points = _describe(outcomes, x, table.entries, table.points, scalars, numbers)
+    first = x if x.ndim == 2 else x[:, 0].copy()
+    are_points = _describe(outcomes, first, table.entries, table.points, scalars, numbers)
     assert are_points, "a search has returned levels that are no point"
     is_misfit = misfits(detector, problems, outcomes, limits)
+    if x.ndim > 2:  # OFDM, whose results have the users before the tones
+        numbers = alphabets.numbers_at(x)
+        symbols, bits = alphabets.symbols(numbers), alphabets.bits(numbers)
+        return symbols.swapaxes(1, 2), bits.swapaxes(1, 2), scalars, certificates, is_misfit
     return alphabets.symbols(numbers), alphabets.bits(numbers), scalars, certificates, is_misfit
 
 
-def detection_fields(limits: Limits, detector: Detector, problems: Problems) -> Fields:
+def detection_fields(limits: Limits, detector: Detector, problems: AnyProblems) -> Fields:
     x, bits, scalars, certificates, is_misfit = detect_each(limits, detector, problems)
     fields = {name: scalars[name] for name in _SCALARS.names or ()}
     fields["status"] = STATUSES[fields["status"]]
@@ -69,10 +73,10 @@ def _describe(
     return are_points
 
 
-def audit_fields(limits: Limits, detector: Detector, problems: Problems, levels: Floats) -> Fields:
-    found, given = solve_and_check(detector, problems, limits), Answers.blank(problems)
-    given.x[:] = levels
-    check_answers(problems, given, has_bounds=False)
+def audit_fields(
+    limits: Limits, detector: Detector, problems: AnyProblems, levels: Floats
+) -> Fields:
+    found, given = solve(detector, problems, limits), scored(problems, levels)
     log_f, log_least = given.outcomes["log_f"], found.outcomes["log_f"]
     log_ratio = np.maximum(log_quotient(log_f, log_least), 0)
     is_beaten = log_ratio > OPTIMALITY_GAP
@@ -80,7 +84,7 @@ def audit_fields(limits: Limits, detector: Detector, problems: Problems, levels:
     log_ratio[undecided] = np.nan
     alphabets = problems.link.alphabets
     # Without a proof, the given answer may be the better of the two.
-    keeps_own = (undecided & (log_f < log_least))[:, np.newaxis]
+    keeps_own = (undecided & (log_f < log_least)).reshape(-1, *[1] * (levels.ndim - 1))
     return {
         "is_ml": ~is_beaten & ~undecided,
         "undecided": undecided,

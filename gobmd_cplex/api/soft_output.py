@@ -3,6 +3,7 @@
 import functools
 import math
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ..detectors.declared import BY_ESTIMATES
@@ -16,13 +17,16 @@ from ..problem.checks import flag, is_infinite, numeric, real_number
 from ..problem.constellations.alphabets import warn_of_ignored_order
 from ..problem.constellations.modulation import Modulation
 from ..problem.link import Link
+from ..problem.ofdm import Ofdm
 from ..problem.parsing import is_vector, parse_batch, parse_problem
 from ..problem.quantizer import Quantizer
-from ..problem.real import Problems
 from ..soft.approximate import approximate_ratios
+from ..soft.ofdm import ofdm_ratios
 from ..soft.priors import parse_prior
 from ..soft.ratios import MOST_BITS_TO_SUM, Settings, ratios_of
+from ..solving.ofdm import OfdmProblems
 from ..solving.pipeline import Fields, solve_batch
+from ..solving.waveforms import AnyProblems
 from .misfit import misfits, warn_of_misfits
 
 
@@ -41,6 +45,7 @@ def llr(
     time_limit: float | None = None,
     modulation: Modulation = "qpsk",
     quantizer: Quantizer | None = None,
+    ofdm: Ofdm | None = None,
     workers: int = 1,
     progress: bool | None = None,
 ) -> Floats:
@@ -71,8 +76,8 @@ def llr(
         symbol, for which `demapping` takes minima or sums over that symbol's points.
     time_limit : float, optional
         Seconds for all the work on one problem.
-    unit_energy, modulation, quantizer
-        As for `detect`.
+    unit_energy, modulation, quantizer, ofdm
+        As for `detect`. With OFDM, the result is users by used tones by bits.
     workers, progress
         As for `detect_batch`.
 
@@ -111,7 +116,8 @@ def llr(
     channel, received = numeric("H", H), numeric("r", r)
     is_single = channel.ndim == 2 and is_vector(received.shape, len(channel))
     parse = parse_problem if is_single else parse_batch
-    batch = parse(channel, received, noise_var, Link.parse(modulation, unit_energy, quantizer))
+    link = Link.parse(modulation, unit_energy, quantizer, ofdm=ofdm)
+    batch = parse(channel, received, noise_var, link)
     batch.link.alphabets.check_bits("llr", for_all_users=False)
     if batch.link.alphabets.ignores_order:
         warn_of_ignored_order()
@@ -121,18 +127,21 @@ def llr(
     if is_sum and detector.is_exact:
         _check_sum(detector, batch)
         detector = detector_for("native")  # its best vector serves only to test the model's fit
+    prior = 0 if prior is None and link.tones else prior
     priors = [] if prior is None else [parse_prior(prior, batch)]
     limits = Limits.parse(time_limit, None)
     work = functools.partial(
         _fields, Settings(largest, is_sum, flag("extrinsic", extrinsic), limits)
     )
-    fields = solve_batch(work, detector, batch, *priors, workers=workers, progress=progress)
-    warn_of_misfits(fields.get("is_misfit", False))
-    return fields["llr"]
+    fields = solve_batch(work, detector, limits, batch, *priors, workers=workers, progress=progress)
+    warn_of_misfits(fields.get("is_misfit", False), link)
+    return batch.for_user(fields["llr"], own_axes=1)
 
 
 def _check_sum(detector: Detector, batch: Batch) -> None:
-    n_bits = round(batch.link.alphabets.table(batch.H.shape[-1]).n_bits)
+    n_bits = round(batch.link.alphabets.table(batch.sizes[1]).n_bits)
+    if batch.link.tones and not batch.link.is_unquantized:
+        n_bits *= len(batch.link.tones.used)
     if n_bits > MOST_BITS_TO_SUM:
         raise InputError(
             '{demapping="app"} sums over all 2^{bits} vectors, and its limit is 2^{most}. Use '
@@ -145,9 +154,16 @@ def _check_sum(detector: Detector, batch: Batch) -> None:
 
 
 def _fields(
-    settings: Settings, detector: Detector, problems: Problems, prior: Floats | None = None
+    settings: Settings, detector: Detector, problems: AnyProblems, prior: Floats | None = None
 ) -> Fields:
     by_variable = None if prior is None else problems.table.by_variable(prior)
+    if isinstance(problems, OfdmProblems):
+        assert by_variable is not None
+        found = [
+            ofdm_ratios(settings, detector, problems[k], own) for k, own in enumerate(by_variable)
+        ]
+        ratios, is_misfit = map(np.array, zip(*found, strict=True))
+        return {"llr": problems.table.by_user(ratios), "is_misfit": is_misfit}
     if not detector.is_exact:
         ratios = approximate_ratios(settings, detector, problems, by_variable)
         return {"llr": problems.table.by_user(ratios)}

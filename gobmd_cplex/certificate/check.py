@@ -33,6 +33,7 @@ def verify(
     unit_energy: bool = False,
     modulation: Modulation = "qpsk",
     quantizer: Quantizer | None = None,
+    ofdm: None = None,
 ) -> bool:
     """Tell whether the certificate, or its file, proves f(x) <= (1 + 1e-6) min f.
 
@@ -46,6 +47,8 @@ def verify(
         The proof, or the file that holds it.
     unit_energy, modulation, quantizer
         The symbols and the ADC, as for `detect`.
+    ofdm : None
+        Certificates do not cover OFDM.
 
     Returns
     -------
@@ -62,6 +65,8 @@ def verify(
     >>> verify(H, r, -found.x, found.certificate, noise_var=noise_var)
     False
     """
+    if ofdm is not None:
+        raise InputError("certificates do not cover OFDM")
     problem = parse_problem(H, r, noise_var, Link.parse(modulation, unit_energy, quantizer))
     if isinstance(certificate, str | os.PathLike):
         certificate = Certificate.load(certificate)

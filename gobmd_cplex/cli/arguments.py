@@ -16,7 +16,7 @@ _METHODS = "; ".join(
     for kind in ("exact", "approximate")
 )
 _NUMBER_LISTS = {"--snr", "--thresholds", "--modulation", "--outputs", "--offset"}
-_NUMBER_LISTS |= {"--labels", "--adc-bits", "--adc-step"}
+_NUMBER_LISTS |= {"--labels", "--adc-bits", "--adc-step", "--used", "--taps"}
 _NUMBER_LISTS |= {"--antennas", "--users", "--pilots", "--correlation"}
 _NUMBERS = re.compile(r"(?i)(?:[-+]?(?:\.?\d|inf)(?:[-+\d.:,;eij\s]|nf)*)?")
 _VARIABLE = re.compile(r"(?i)(?!inf$|nan$):?[^\W\d][\w.]*")
@@ -163,6 +163,9 @@ def _add_signal(parser: argparse.ArgumentParser) -> None:
     add("--adc-step", metavar="D", help="its step (simulate and bounds can choose one)")
     add("--outputs", metavar="LIST", help="the value reported for each cell; or a variable's name")
     add("--offset", metavar="LIST", help="added to each antenna's thresholds; or a variable's name")
+    add("--tones", metavar="N", help="for OFDM: the size of the DFT")
+    add("--used", metavar="LIST", help="the count of tones with symbols, or their indices; DC is 0")
+    add("--taps", metavar="LIST", help="the count of the channel's taps, or the power of each")
 
 
 def _add_solving(parser: argparse.ArgumentParser) -> None:
@@ -230,7 +233,12 @@ def _add_simulation(parser: argparse.ArgumentParser) -> None:
     )
     add("--estimator", help="ep, linear or module:function; it also chooses our better pilots")
     add("--block-length", type=_count, default=1, metavar="T", help="vectors that share a channel")
-    add("--methods", action="append", metavar="A,B", help=f"{_METHODS}; or module:function")
+    add(
+        "--methods",
+        action="append",
+        metavar="A,B",
+        help=f"{_METHODS}; genie, a lower bound; or module:function",
+    )
     add("--trials", type=_count, default=1000, metavar="N", help="for each SNR (default 1000)")
     add(
         "--target-errors",

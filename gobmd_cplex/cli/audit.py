@@ -45,5 +45,5 @@ def _columns(record: dict[str, Any]) -> Row:
         "verdict": "undecided" if record["undecided"] else "ML" if record["is_ml"] else "not ML",
         "f(x) - min f": f"{record['excess']:.4g}",
         "log ratio": f"{record['log_ratio']:.4g}",
-        "x_ml": symbols_text(record["x_ml"]),
+        "x_ml": symbols_text(record["x_ml"].ravel()),
     }

@@ -21,6 +21,7 @@ from ..kernels.real_form import tiny_problem
 from ..parallel.progress import progress_bar
 from ..parallel.workers import Workers, count_workers
 from ..problem.quantizer import Quantizer
+from ..solving.ofdm import compile_ofdm
 from ..study.error_rate.estimate import compile_error_rate
 from .streams import show
 
@@ -53,6 +54,7 @@ FIRST_USES: list[Callable[[], object]] = [
     functools.partial(_llr, "gobmd"),
     functools.partial(_llr, "zf"),
     compile_error_rate,
+    compile_ofdm,
     functools.partial(estimate_channel, np.sign(_H), _H, noise_var=1.0),
     lambda: list(boxes_without(tiny_problem(), _R)),
     functools.partial(neg_log_likelihood, _H, _R, _R, noise_var=1.0),

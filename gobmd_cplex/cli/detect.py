@@ -43,7 +43,7 @@ def run(options: Namespace) -> bool:
         asked = {name: given for name in _OF_LLR if (given := getattr(options, name)) is not None}
         asked["prior"] = problems.prior  # in the place of its variable's name
         ratios = llr(batch.H, batch.r, **asked, **keywords)
-        soft["llr"] = ratios.reshape(batch.shape + ratios.shape[-2:])
+        soft["llr"] = ratios.reshape(batch.shape + ratios.shape[-2 - batch.link.tone_axes :])
     found = detect_batch(batch.H, batch.r, node_limit=options.node_limit, **keywords)
     # Reading the bits may warn of their labels, and the printed table does not show them.
     unused = ["certificate"] if options.out or options.json else ["certificate", "bits"]

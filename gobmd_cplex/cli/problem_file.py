@@ -11,7 +11,7 @@ from ..files.problem_files.loading import Choices, ProblemFile, problems_in
 from ..files.reading import ArrayFile, open_arrays
 from ..problem.constellations.modulation import is_a_name
 from ..problem.link import Link
-from ..problem.link_options import OF_ADC, LinkOptions
+from ..problem.link_options import NUMERIC, LinkOptions
 from ..text import has_place, message_of
 
 
@@ -30,8 +30,8 @@ def link_of(options: Namespace, file: ArrayFile | None = None, antennas: int | N
         modulation = _name_or_points(text, file)
     if thresholds is not None:
         thresholds = _values(thresholds, file) if type(thresholds) is str else np.array(thresholds)
-    of_adc = (_values(getattr(options, name), file) for name in OF_ADC)
-    given = LinkOptions(modulation, labels, options.unit_energy, thresholds, *of_adc)
+    numbers_given = (_values(getattr(options, name), file) for name in NUMERIC)
+    given = LinkOptions(modulation, labels, options.unit_energy, thresholds, *numbers_given)
     return given.link(file is None, antennas)
 
 

@@ -10,6 +10,7 @@ BY_BOXES, BY_ALL_VECTORS, BY_NATIVE_SEARCH = range(3)
 # An approximate detector may give `llr` a Gaussian estimate of each variable instead.
 BY_ESTIMATES = 3
 DEFAULT, ML = "gobmd", "ml"  # the second is another name for the first
+GENIE = "genie"  # a method of `simulate` alone, which is told the symbols that were sent
 
 
 class Declaration(NamedTuple):

@@ -81,9 +81,13 @@ class Answers(NamedTuple):
 
     @classmethod
     def blank(cls, problems: Problems) -> "Answers":
-        x = np.empty(problems.box.lower.shape)
+        return cls.of_shape(problems.box.lower.shape, problems.seconds)
+
+    @classmethod
+    def of_shape(cls, shape: tuple[int, ...], seconds: float = 0.0) -> "Answers":
+        x = np.empty(shape)
         outcomes = np.frombuffer(bytearray(_BLANK * len(x)), OUTCOME)
-        outcomes["seconds"] = problems.seconds
+        outcomes["seconds"] = seconds
         return cls(x, outcomes, np.empty(len(x), object))
 
 
@@ -91,6 +95,7 @@ class Detector(ABC):
     """The code of a method. The rest of the package knows it by these members alone."""
 
     is_repeatable = True  # false if it may solve only one problem, as when it writes a file
+    gives_certificates = False
     releases_gil = True  # so that threads can share its work
     constraints: object = None  # a function of the user's that forbids some vectors
     settings = ""  # whatever else its answers may depend on

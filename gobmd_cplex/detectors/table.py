@@ -5,7 +5,7 @@ import importlib
 
 from ..errors import InputError
 from ..problem.checks import suggestion
-from .declared import DECLARED, DEFAULT, ML, names_of
+from .declared import DECLARED, DEFAULT, GENIE, ML, names_of
 from .milp.options import Gobmd
 from .native.options import Native
 from .protocol import Detector
@@ -28,6 +28,8 @@ def detector_for(method: object) -> Detector:
         return _made("gobmd" if method.tuned else "gobmd-paper", method)
     if isinstance(method, Native):
         return _made("native", method)
+    if isinstance(method, str) and _without_marks(method) == GENIE:
+        raise InputError('"genie" needs the symbols that were sent, so only simulate takes it')
     raise InputError(
         "{cause} The methods are {names}{, or a Gobmd(...) or Native(...) object}",
         cause=f"unknown method {method!r}.{suggestion(method, DECLARED)}",

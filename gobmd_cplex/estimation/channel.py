@@ -13,9 +13,10 @@ from ..problem.arrays import Array, Floats, stack_parts
 from ..problem.batch import Batch
 from ..problem.checks import suggestion
 from ..problem.link import Link
-from ..problem.quantizer import Quantizer
+from ..problem.quantizer import quantizer_of
 from .ep import propagate
 from .linear import MOST_PILOTS, LinearEstimator, linear_estimator
+from .ofdm import OfdmEstimator
 
 ESTIMATORS = ("ep", "linear")
 _LEAST_NOISE = 1e-9  # of a pilot's received power; with less, rounding would swamp the prior
@@ -30,13 +31,40 @@ def checked_estimator(name: object, length: int) -> str:
     return name.lower()
 
 
+def check_length(length: int, users: int, link: Link, hint: str = "") -> None:
+    """Refuse pilots that have fewer values than an antenna has unknowns."""
+    if link.tones and length * len(link.tones.used) < users * len(link.tones.taps):
+        raise InputError(
+            f"{length} pilot symbols of {len(link.tones.used)} tones are too few for {users} users "
+            f"with {len(link.tones.taps)} taps each{hint}"
+        )
+    if not link.tones and length < users:
+        raise InputError(
+            f"{length} pilots are too few for {users} users: send at least as many{hint}"
+        )
+
+
 def estimate(
     R: Array, pilots: Array, noise_var: Floats, link: Link, estimator: str, channel_var: Floats
 ) -> tuple[Array, Floats, Floats]:
     """Return H, the variances of its errors, and the loss of `propagate` for each matrix.
 
-    R is count by antennas by length, and `noise_var` broadcasts to its first two axes.
+    R is count by antennas by length, and `noise_var` broadcasts to its first two axes. With OFDM,
+    R, the pilots and the first two results have the tones as one more axis.
     """
+    if link.tones and link.tones.count == 1:
+        H, errors, losses = estimate(
+            R[..., 0], pilots[..., 0], noise_var, replace(link, ofdm=None), estimator, channel_var
+        )
+        return H[..., np.newaxis], errors[..., np.newaxis], losses
+    if link.tones:
+        own, noise = (
+            OfdmEstimator(pilots, link.tones, channel_var),
+            np.broadcast_to(noise_var, R.shape[:2]),
+        )
+        each = [own(*given, link, estimator == "linear") for given in zip(R, noise, strict=True)]
+        H, errors, losses = map(np.array, zip(*each, strict=True))
+        return H, errors, losses
     (count, antennas, length), users, parts = R.shape, len(pilots), link.parts
     deviation = np.sqrt(channel_var / parts)
     scaled = (pilots * deviation[:, np.newaxis]).astype(complex if link.is_complex else float)
@@ -71,8 +99,7 @@ def _by_ep(r: Array, noise_var: Floats, offset: Floats, pilots: Array, adc: Adc)
 @functools.lru_cache(maxsize=64)
 def _link_of(adc: Adc, parts: int) -> Link:
     """Return a link whose levels are the unknowns themselves, as those of QPSK and BPSK are."""
-    own = Quantizer(adc.thresholds, outputs=adc.outputs) if adc.thresholds else Quantizer.ideal()
-    link = Link.parse(quantizer=own)
+    link = Link.parse(quantizer=quantizer_of(adc))
     return link if parts == 2 else link.real()
 
 

@@ -25,8 +25,8 @@ from ..kernels.jit.typed import Typed
 from ..problem.arrays import Floats, Integers
 from ..problem.real import Problems, Rows
 
-_ROUNDS, _STEP = 12, 0.7  # a site moves this share of the way to its new value
-_PULLED_ROUNDS, _PULL = 6, 0.1  # the pull would move a Gaussian by this share of its deviation
+ROUNDS, STEP = 12, 0.7  # a site moves this share of the way to its new value
+PULLED_ROUNDS, PULL = 6, 0.1  # the pull would move a Gaussian by this share of its deviation
 
 
 class _Memory(NamedTuple):
@@ -61,19 +61,19 @@ def _propagate(instance: Instance, memory: _Memory) -> bool:
     is_gaussian = rows.width[0] <= 0  # without an ADC, one full step is exact
     while effort < SLICE:
         set_posterior(model)
-        if memory.rounds[0] == _ROUNDS + _PULLED_ROUNDS:
+        if memory.rounds[0] == ROUNDS + PULLED_ROUNDS:
             _allow_for_length(instance, memory)
             return True
         f = _predict(rows, memory)
         if memory.rounds[0] == 0:
             memory.losses[k] = -f
-        if memory.rounds[0] == (1 if is_gaussian else _ROUNDS):
+        if memory.rounds[0] == (1 if is_gaussian else ROUNDS):
             memory.losses[k] += f
             copy(model.mean, instance.x)
             set_variances(model, False, memory.variances[k])
             if is_gaussian or not _start_pulling(instance.x, memory):
                 return True
-        _move_sites(memory, 1.0 if is_gaussian else _STEP)
+        _move_sites(memory, 1.0 if is_gaussian else STEP)
         memory.rounds[0] += 1
         effort += model.channel.size * len(model.mean)
     return False
@@ -121,7 +121,7 @@ def _start_pulling(mean: Floats, memory: _Memory) -> bool:
     solve_lower(model.factor, model.mean)
     along = memory.along[0] = dot(model.mean, model.mean)
     for j in range(len(mean)):
-        model.linear[j] = -_PULL * mean[j] / math.sqrt(along)
+        model.linear[j] = -PULL * mean[j] / math.sqrt(along)
     return along > 0
 
 
@@ -130,7 +130,7 @@ def _allow_for_length(instance: Instance, memory: _Memory) -> None:
     """Add the variance that the pull has shown. EP has E‖h‖² right, so the mean gives that up."""
     mean, variances, along = instance.x, memory.variances[instance.position], memory.along[0]
     squared = dot(mean, mean)
-    response = (squared - dot(mean, memory.model.mean)) * math.sqrt(along) / _PULL
+    response = (squared - dot(mean, memory.model.mean)) * math.sqrt(along) / PULL
     share = min((response - along) / squared / squared, 0.5)
     for j in range(len(mean) if share > 0 else 0):
         variances[j] += share * mean[j] ** 2

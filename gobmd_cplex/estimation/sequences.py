@@ -33,3 +33,16 @@ def spread_pilots(users: int, length: int, is_complex: bool) -> Array:
     # A quarter turn moves no sample within its cell, so all users turn by shares of one.
     turns: Array = np.exp(0.5j * np.pi * fractions)
     return dft * turns if is_complex else dft.real + dft.imag  # the second are Hartley's rows
+
+
+def ofdm_pilots(users: int, length: int, used: int) -> Array:
+    """Return pilots of modulus 1 as users by length by used tones, whose samples look like noise.
+
+    They are orthogonal on each tone if they are long enough for that.
+    """
+    # Unlike its distributions, the raw numbers of NumPy's generator never change.
+    turns = np.random.PCG64(0).random_raw((users, length, used)) >> np.uint64(62)
+    qpsk: Array = np.array([1, 1j, -1, -1j])[turns]
+    if length < users:
+        return qpsk
+    return spread_pilots(users, length, True)[..., np.newaxis] * (qpsk[0] if used > 1 else 1)

@@ -33,6 +33,13 @@ function [x, info] = gobmd_detect(H, r, noise_var, varargin)
 %     'outputs'      the value in R for each cell, such as centroids or codes;
 %                    by default signs for one bit, and else the midpoints
 %     'offset'       for each antenna, a number that is added to its thresholds
+%     'tones'        for OFDM, the size of the DFT. H is then antennas by users by
+%                    tones, as from fft(taps, tones, 3). R is antennas by tones, in
+%                    time and without the prefix, and X is users by used tones.
+%                    The samples are those of sqrt(tones) * ifft. Use 'ep' for
+%                    all but small links.
+%     'used'         the count of tones with symbols, around an empty DC tone; or
+%                    their frequencies, where 0 is DC and -1 is the last tone
 %     'time_limit', 'node_limit'   for each problem
 %     'workers'      how many cores share a batch; -1 for all
 %

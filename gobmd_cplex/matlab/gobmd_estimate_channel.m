@@ -16,7 +16,9 @@ function estimate = gobmd_estimate_channel(R, pilots, noise_var, varargin)
 %   GOBMD_ESTIMATE_CHANNEL(..., NAME, VALUE) takes these options:
 %     'estimator'    'ep' (the default), or 'linear' for the Bussgang estimate
 %     'channel_var'  E|h|^2, as one number or one for each user; the default is 1
-%   The options of the ADC are those of GOBMD_DETECT.
+%     'taps'         for OFDM, their count or the power of each. R is then antennas
+%                    by length by tones, and PILOTS users by length by used tones.
+%   The options of the ADC and of OFDM are those of GOBMD_DETECT.
 %
 %   See also GOBMD_DETECT, GOBMD_LLR.
 

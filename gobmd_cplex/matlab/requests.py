@@ -26,7 +26,7 @@ from ..problem.arrays import Array
 from ..problem.checks import suggestion
 from ..problem.constellations.modulation import with_labels
 from ..problem.link import Link
-from ..problem.link_options import OF_ADC, LinkOptions
+from ..problem.link_options import NUMERIC, LinkOptions
 from ..problem.samples import check_samples
 from ..problem.symbols import modulate, nearest_symbols
 from ..text import message_of
@@ -74,8 +74,8 @@ def _run(request: Path) -> dict[str, Any]:
         if name == "estimate_channel":
             return {"result": _estimate(file)}
         parameters = inspect.signature(_FUNCTIONS[name]).parameters
-        known = [key for key in parameters if key not in _ARRAYS]
-        options = _options(file, [*known, "labels", *OF_ADC])
+        known = [key for key in parameters if key not in (*_ARRAYS, "ofdm")]
+        options = _options(file, [*known, "labels", *NUMERIC])
         link = _link(options)
         prior, unused = options.pop("prior", None), {"certificate", "method"}
         if name == "detect" and not file.read("wants_info").item():
@@ -90,7 +90,7 @@ def _run(request: Path) -> dict[str, Any]:
         batch.H, batch.r, *given, noise_var=batch.noise_var, **batch.link.keywords, **options
     )
     if name == "llr":
-        arrays = {"llr": found.reshape(batch.shape + found.shape[-2:])}
+        arrays = {"llr": found.reshape(batch.shape + found.shape[-2 - link.tone_axes :])}
     else:
         names = [field.name for field in fields(found) if field.name not in unused]
         arrays = {key: getattr(found, key) for key in names}
@@ -178,20 +178,23 @@ def _symbols(name: str, file: ArrayFile) -> Array:
 
 def _estimate(file: ArrayFile) -> dict[str, Array]:
     """Estimate channels whose batch axes come last. Those of `noise_var` line up with H's."""
-    options = _options(file, ["estimator", "channel_var", "quantizer", *OF_ADC])
+    options = _options(file, ["estimator", "channel_var", "quantizer", *NUMERIC])
     link, (R, pilots, noise) = _link(options), map(file.read, ("R", "pilots", "noise_var"))
     if not link.adcs.is_mixed:
         check_samples(link.adcs, R)  # here an error has the index that MATLAB's user knows
-    if noise.ndim > 2 and noise.shape[1] == 1:
+    while noise.ndim > 2 and noise.shape[1] == 1:
         noise = noise[:, 0]
+    own = range(2 + link.tone_axes)
+    last = [axis - len(own) for axis in own]
     found = estimate_channel(
-        *(np.moveaxis(array, (0, 1), (-2, -1)) for array in (R, pilots)),
+        *(np.moveaxis(np.atleast_3d(a) if link.tones else a, own, last) for a in (R, pilots)),
+        ofdm=link.ofdm,
         noise_var=np.moveaxis(noise, 0, -1),
         quantizer=link.quantizer,
         **options,
     )
-    arrays = vars(found) | {"noise_var": found.noise_var[..., np.newaxis]}
-    return {name: np.moveaxis(array, (-2, -1), (0, 1)) for name, array in arrays.items()}
+    arrays = vars(found) | {"noise_var": np.expand_dims(found.noise_var, last[1:])}
+    return {name: np.moveaxis(array, last, own) for name, array in arrays.items()}
 
 
 def _text(file: ArrayFile, name: str) -> str:

@@ -10,6 +10,7 @@ from .arrays import Array
 from .checks import check_size, whole_number
 from .constellations.modulation import Modulation
 from .link import Link
+from .ofdm import Ofdm
 from .quantizer import Quantizer
 from .snr import noise_var_at
 
@@ -32,6 +33,7 @@ def random_problem(
     unit_energy: bool = False,
     modulation: Modulation = "qpsk",
     quantizer: Quantizer | None = None,
+    ofdm: Ofdm | None = None,
 ) -> RandomProblem:
     """Draw a complex Rayleigh channel of unit-variance entries, symbols and noise.
 
@@ -43,8 +45,8 @@ def random_problem(
         The SNR at one antenna, E‖Hx‖² / E‖v‖², in dB.
     seed : int or numpy.random.Generator, optional
         Anything that `numpy.random.default_rng` takes. The same seed gives the same problem.
-    unit_energy, modulation, quantizer
-        The symbols and the ADC, as for `detect`.
+    unit_energy, modulation, quantizer, ofdm
+        The link, as for `detect`. With OFDM, H, r and x have the tones as a last axis.
 
     Returns
     -------
@@ -65,18 +67,21 @@ def random_problem(
     """
     antennas, users = whole_number("antennas", antennas, 1), whole_number("users", users, 1)
     check_size(antennas, users, is_complex=True)
-    link = Link.parse(modulation, unit_energy, quantizer)
+    link = Link.parse(modulation, unit_energy, quantizer, ofdm=ofdm)
     alphabets = link.alphabets
     alphabets.check_users(users)
-    noise_var = noise_var_at(snr_db, users * alphabets.energy(users))
+    noise_var = noise_var_at(snr_db, users * alphabets.energy(users) * link.tone_share)
     try:
         rng = np.random.default_rng(seed)
     except (TypeError, ValueError) as error:
         raise InputError(f"seed {seed!r} cannot seed a generator: {error}") from None
-    H = complex_normal(rng, (antennas, users))
-    sent = alphabets.draw(rng, (users,))
-    r = link.transmit(H, sent, math.sqrt(noise_var) * complex_normal(rng, (antennas,)))
-    return RandomProblem(H, r, noise_var, alphabets.symbols(sent))
+    if tones := link.tones:
+        tones.check_size(antennas, users)
+        taps = complex_normal(rng, (antennas, users, len(tones.taps))) * np.sqrt(tones.taps)
+    H = tones.response(taps) if tones else complex_normal(rng, (antennas, users))
+    sent = alphabets.draw(rng, link.symbols_shape(users))
+    noise = math.sqrt(noise_var) * complex_normal(rng, (antennas, *H.shape[2:]))
+    return RandomProblem(H, link.transmit(H, sent, noise), noise_var, alphabets.symbols(sent).T)
 
 
 def complex_normal(rng: np.random.Generator, shape: tuple[int, ...]) -> Array:

@@ -10,9 +10,11 @@ from ..text import Text
 from .adc_bits import listed
 from .constellations.modulation import for_each_user, with_labels
 from .link import Link
+from .ofdm import Ofdm
 from .quantizer import Quantizer
 
-OF_ADC = ("adc_bits", "adc_step", "outputs", "offset")  # the last options, which are only numbers
+# The last options, which are only numbers.
+NUMERIC = ("adc_bits", "adc_step", "outputs", "offset", "tones", "used", "taps")
 
 
 class LinkOptions(NamedTuple):
@@ -26,18 +28,36 @@ class LinkOptions(NamedTuple):
     adc_step: Any = None
     outputs: Any = None
     offset: Any = None
+    tones: Any = None
+    used: Any = None
+    taps: Any = None
 
     def link(self, is_sweep: bool = False, antennas: int | None = None) -> Link:
         """Return the link. In a sweep over SNR, bits alone get a step that follows the power."""
-        modulation, labels, unit_energy, thresholds, bits, step, outputs, offset = self
+        (
+            modulation,
+            labels,
+            unit_energy,
+            thresholds,
+            bits,
+            step,
+            outputs,
+            offset,
+            tones,
+            used,
+            taps,
+        ) = self
+        if tones is None and not (used is None and taps is None):
+            raise InputError(Text("{--used} and {--taps} describe OFDM, so they need {--tones}"))
+        ofdm = None if tones is None else Ofdm(tones, used, 1 if taps is None else taps)
         if isinstance(modulation, list):
             modulation = for_each_user(modulation, unit_energy, labels)
         else:
             modulation = with_labels(modulation, labels)
         if is_sweep and all(one is None for one in (thresholds, step, outputs, offset)):
-            return Link.parse(modulation, unit_energy, None, bits, antennas)
+            return Link.parse(modulation, unit_energy, None, bits, antennas, ofdm)
         quantizer = _quantizer(thresholds, bits, step, outputs, offset)
-        return Link.parse(modulation, unit_energy, quantizer)
+        return Link.parse(modulation, unit_energy, quantizer, ofdm=ofdm)
 
 
 def _quantizer(thresholds: Any, bits: Any, step: Any, outputs: Any, offset: Any) -> Quantizer:

@@ -14,6 +14,7 @@ from .constellations.alphabet import Alphabet
 from .constellations.constellation import Constellation
 from .constellations.named import SQUARES
 from .link import Link
+from .ofdm import Ofdm
 from .quantizer import Quantizer
 
 _MIXED = "mixed"
@@ -29,6 +30,11 @@ def settings_of(link: Link) -> dict[str, object]:
         "adc": _MIXED,
         **_own_points([one for one in each if not one.is_named]),
     }
+    if ofdm := link.ofdm:
+        count, taps = len(ofdm.used), _reals(ofdm.taps)
+        used = count if ofdm.used == Ofdm(ofdm.tones, count).used else list(ofdm.used)
+        settings |= {"tones": ofdm.tones, "used": used}
+        settings["taps"] = len(taps) if len(set(taps)) == 1 else taps
     if isinstance(bits, tuple):
         return settings | {"adc_per_antenna": ",".join(f"{one:g}" for one in bits)}
     if adcs.is_mixed:
@@ -71,6 +77,9 @@ class StoredLink(NamedTuple):
     points: list[float] | None = None
     labels: list[int] | None = None
     adc_offset: list[float] | None = None
+    tones: int | None = None
+    used: Any = None  # a count, or a list of indices
+    taps: Any = None  # a count, or a list of powers
 
     @classmethod
     def of(cls, settings: Mapping[str, Any]) -> "StoredLink":
@@ -86,10 +95,14 @@ class StoredLink(NamedTuple):
     def words(self) -> dict[str, str]:
         names = map(_as_printed, dict.fromkeys(self.modulation.split(",")))
         adc = {1: "1 bit", math.inf: "unquantized"}.get(self.bits, f"{self.bits:.3g} bits")
+        used, taps = (len(one) if isinstance(one, list) else one for one in (self.used, self.taps))
+        of_ofdm = {"used": f"{used} used", "taps": f"{taps} taps"} if self.tones else {}
         return {
             "modulation": " and ".join(names),
             "adc_bits": "mixed ADCs" if self.adc == _MIXED else adc,
             "offset": "no offsets" if self.adc_offset is None else "with offsets",
+            "tones": f"{self.tones} tones" if self.tones else "flat channel",
+            **of_ofdm,
         }
 
     def keywords(self) -> dict[str, Any]:

@@ -20,6 +20,7 @@ from .checks import (
 )
 from .constellations.alphabet import Alphabet
 from .link import Link
+from .ofdm import Tones
 from .samples import can_report_zero, check_samples
 from .transposition import warn_if_transposed
 
@@ -28,6 +29,10 @@ _MAX_AMPLITUDE = 1e140  # in units of σ; sums of squares of this stay finite
 
 def parse_problem(H: object, r: object, noise_var: object, link: Link) -> Batch:
     """Check one problem, and return it as a batch with no axes."""
+    if link.tones:
+        if (batch := _parse_ofdm(H, r, noise_var, link, link.tones)).shape:
+            raise InputError(f"this is a batch of shape {batch.shape}; detect_batch takes batches")
+        return batch
     channel, received = numeric("H", H), numeric("r", r)
     shape = () if isinstance(noise_var, float) else numeric("noise_var", noise_var).shape
     if channel.ndim != 2:
@@ -47,6 +52,8 @@ def parse_problem(H: object, r: object, noise_var: object, link: Link) -> Batch:
 
 def parse_batch(H: object, r: object, noise_var: object, link: Link) -> Batch:
     """Check many problems, with batch axes first. Every item is checked before any is solved."""
+    if link.tones:
+        return _parse_ofdm(H, r, noise_var, link, link.tones)
     channel, given = numeric("H", H), numeric("r", r)
     if channel.ndim < 2:
         raise InputError(f"H must end in antennas by users, but its shape is {channel.shape}")
@@ -72,6 +79,12 @@ def parse_batch(H: object, r: object, noise_var: object, link: Link) -> Batch:
 def parse_answers(batch: Batch, x: object) -> tuple[Batch, Floats]:
     """Return the levels of given answers, and the batch, broadcast against each other."""
     given, users = finite("x", x), batch.H.shape[-1]
+    if batch.link.tones:
+        levels = batch.link.alphabets.levels_of("x", on_tones(batch, given))
+        if (shape := common_shape(batch.shape, given.shape[:-2])) is None:
+            raise InputError(f"x has shape {given.shape}, but the batch has {batch.shape}")
+        _warn_of_first_axes("x", given.shape[:-2], "H and r", batch.shape)
+        return batch.widened(shape), np.broadcast_to(levels, shape + levels.shape[-2:])
     answers = as_vectors(given, users, len(batch.shape))
     shape = None if answers is None else common_shape(batch.shape, answers.shape[:-1])
     if answers is None or shape is None:
@@ -81,6 +94,62 @@ def parse_answers(batch: Batch, x: object) -> tuple[Batch, Floats]:
     _warn_of_first_axes("H and r", batch.shape, "x", answers.shape[:-1])
     levels = batch.link.alphabets.levels_of("x", answers)
     return batch.widened(shape), np.broadcast_to(levels, shape + levels.shape[-1:])
+
+
+def on_tones(batch: Batch, x: Array) -> Array:
+    """Check the shape of OFDM symbols, and put their users last."""
+    wanted = batch.link.symbols_shape(batch.sizes[1])[::-1]
+    if x.shape[-2:] != wanted:
+        cause = "x must be users by used tones, {wanted}, but it has {given}"
+        raise InputError(cause, wanted=wanted, given=x.shape[-2:])
+    return batch.for_user(x)
+
+
+def _parse_ofdm(H: object, r: object, noise_var: object, link: Link, tones: Tones) -> Batch:
+    channel, received, noise = numeric("H", H), numeric("r", r), variances(noise_var)
+    check_ofdm_shapes(channel.shape[-3:], received.shape[-2:], tones)
+    if (shape := common_shape(channel.shape[:-3], received.shape[:-2])) is None:
+        cause = "the batch axes disagree: H has shape {H} and r has shape {r}"
+        raise InputError(cause, H=channel.shape, r=received.shape)
+    _warn_of_first_axes("H", channel.shape[:-3], "r", received.shape[:-2])
+    _warn_of_first_axes("r", received.shape[:-2], "H", channel.shape[:-3])
+    antennas = channel.shape[-3]
+    noise = noise.ravel() if not shape and is_vector(noise.shape, antennas) else noise
+    noise = along_r(noise, shape, antennas)
+    channel = channel if channel.dtype.kind == "c" else channel.astype(complex)
+    if not link.adcs.is_mixed and received.dtype.kind == "c":
+        check_samples(link.adcs, received)  # here an error has the index that the user knows
+    # For the other checks, the tones count as a batch axis.
+    least = np.array(noise.min())
+    _checked(np.moveaxis(channel, -1, -3), received.swapaxes(-1, -2), least, link)
+    return Batch(channel, received, noise, link).widened(
+        np.broadcast_shapes(shape, noise.shape[:-1])
+    )
+
+
+def check_ofdm_shapes(channel: Shape, received: Shape, tones: Tones) -> None:
+    """Refuse the shapes of one H and one r, with the likely cause."""
+    count, cause = tones.count, ""
+    if len(channel) != 3 or len(received) != 2:
+        cause = "An axis is missing"
+    elif channel[2] != count:
+        cause = "Give the DFT of the taps on all tones, also on the empty ones"
+        cause = "Put the tones of H last" if count in channel else cause
+    elif received == (count, channel[0]) != (channel[0], count):
+        cause = "Transpose r without conjugating it"
+    elif received[1] > count:
+        cause = "Remove the cyclic prefix, and give several symbols as a batch"
+    elif received[1] < count:
+        cause = "Give the samples in time, as the ADC put them out, and not the used tones"
+    elif received[0] != channel[0]:
+        cause = "They must have the same antennas"
+    if cause:
+        raise InputError(
+            "with OFDM, H is antennas by users by {count} tones, and r is antennas by {count} "
+            "samples, but they have {H} and {r}. {cause}",
+            **{"count": count, "H": channel, "r": received, "cause": cause},
+        )
+    tones.check_size(*channel[:2])
 
 
 def as_vectors(array: Array, length: int, batch_axes: int = 0) -> Array | None:

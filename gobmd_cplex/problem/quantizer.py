@@ -224,6 +224,12 @@ def adcs_of(quantizer: Quantizer) -> Adcs:
     return quantizer._adcs
 
 
+def quantizer_of(adc: Adc) -> Quantizer:
+    if not adc.thresholds:
+        return Quantizer.ideal()
+    return Quantizer(adc.thresholds, outputs=adc.outputs, offset=adc.offset)
+
+
 def _checked_thresholds(given: object) -> tuple[float, ...]:
     array = flat("thresholds", in_double(numeric("thresholds", given)))
     if array.dtype.kind == "c":

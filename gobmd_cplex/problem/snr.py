@@ -33,9 +33,9 @@ def link_at(
     The channel's entries have the power `gain`, and the variance is this share of N0.
     """
     power = users * link.alphabets.energy(users)
-    shared_by = {"antenna": 1, "user": users, "bit": link.alphabets.n_bits(users)}[snr_per]
-    noise_var = share * noise_var_at(snr_db, power / shared_by)
-    return link.at_power(power * gain + noise_var), noise_var
+    shared_by = {"antenna": 1 / link.tone_share, "user": users, "bit": link.alphabets.n_bits(users)}
+    noise_var = share * noise_var_at(snr_db, power / shared_by[snr_per])
+    return link.at_power(power * link.tone_share * gain + noise_var), noise_var
 
 
 def snr_points(snr_db: object) -> list[float]:

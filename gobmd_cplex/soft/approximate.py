@@ -1,5 +1,7 @@
 """Ratios from an approximate detector's Gaussian estimates, one symbol at a time."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ..detectors.protocol import Answers, Detector
@@ -15,15 +17,19 @@ _SURE = 6.0  # a smaller ratio of EP is better than one from a few vectors
 
 
 def approximate_ratios(
-    settings: Settings, detector: Detector, problems: Problems, prior: Floats | None
+    settings: Settings,
+    detector: Detector,
+    problems: Problems,
+    prior: Floats | None,
+    estimate: Callable[[Problems], Floats] | None = None,
 ) -> Floats:
-    """Return the ratios by problem, symbol and bit."""
+    """Return the ratios by problem, symbol and bit. `estimate` may stand in for the detector."""
     table = problems.table
     prior = np.zeros((len(problems), *table.has_bit.shape)) if prior is None else prior
     limited = np.clip(prior, -_STRONGEST_PRIOR, _STRONGEST_PRIOR)
     if prior.any():
         problems, _ = with_priors(problems, limited, np.zeros(prior.shape, bool))
-    estimates = detector.estimates(problems)
+    estimates = (estimate or detector.estimates)(problems)
     costs = _distances(problems, estimates)
     is_one = np.take_along_axis(table.bits, table.entries["number"][:, :-1, np.newaxis], 1) == 1
     of_bits = [

@@ -20,19 +20,21 @@ _NO_WEIGHT = 100.0  # nats; so far above all others, a vector adds nothing to an
 def parse_prior(prior: object, batch: Batch) -> Floats:
     """Check the keyword, and return it in the shape of the result."""
     given = in_double(numeric("prior", prior))
-    is_padding = batch.link.alphabets.table(batch.H.shape[-1]).is_padding
+    is_padding = batch.link.alphabets.table(batch.sizes[1]).is_padding
+    if batch.link.tones:
+        is_padding = is_padding[:, np.newaxis].repeat(len(batch.link.tones.used), axis=1)
     check_ratios("prior", given, is_padding)
     one = is_padding.shape
     shape = batch.shape + one
     # Batch axes broadcast only if all are given, or none. Any other reading would be a guess.
-    is_clear = given.shape[-2:] == one and given.ndim in (2, len(shape))
+    is_clear = given.shape[-len(one) :] == one and given.ndim in (len(one), len(shape))
     is_zero = given.ndim == 0 and given == 0  # as before a decoder's first iteration
     if not is_zero and not (is_clear and common_shape(given.shape, shape) == shape):
         raise InputError(
             f"prior has shape {given.shape}, but it must have the shape of the result, {shape}, "
-            "with users by bits per symbol for each problem"
+            f"with users by {'used tones by ' * batch.link.tone_axes}bits for each problem"
         )
-    return np.broadcast_to(given, shape)
+    return batch.for_user(np.broadcast_to(given, shape), own_axes=1)
 
 
 def with_priors(problems: Problems, prior: Floats, is_fixed: Flags) -> tuple[Problems, Floats]:

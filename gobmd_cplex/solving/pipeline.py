@@ -9,13 +9,14 @@ import numpy as np
 
 from ..detectors.protocol import Detector, Limits
 from ..detectors.table import check_repeatable, detector_for
-from ..kernels.real_form import real_form, tiny_problem
+from ..kernels.real_form import tiny_problem
 from ..parallel.progress import TaskSizer, progress_bar
 from ..parallel.workers import Workers, count_workers
 from ..problem.arrays import Array, check_memory
 from ..problem.batch import Batch
-from ..problem.real import Problems
+from .ofdm import compile_ofdm
 from .optimality import solve_and_check
+from .waveforms import AnyProblems, check, problems_of
 
 Fields = dict[str, Array]
 Work = Callable[..., Fields]  # from a detector, problems and their extras, to one row for each
@@ -28,17 +29,23 @@ class _Part(NamedTuple):
 
 
 def solve_batch(
-    work: Work, detector: Detector, batch: Batch, *extras: Array, workers: object, progress: object
+    work: Work,
+    detector: Detector,
+    limits: Limits,
+    batch: Batch,
+    *extras: Array,
+    workers: object,
+    progress: object,
 ) -> Fields:
     """Apply `work` to a batch in parts. The fields have the batch's axes first, as `extras` do."""
     total, issued = len(batch), 0
     count = count_workers(workers, None, total)
     if total > 1:
         check_repeatable(detector)
-    prepare(detector, real_form(batch.part(0, 1)), compile_now=count > 1)
+    prepare(detector, problems_of(batch.part(0, 1)), limits, compile_now=count > 1)
     user_code = {"the constraints": detector.constraints} if detector.constraints else {}
     do_part = functools.partial(_do_part, work, detector)
-    pool = Workers(do_part, user_code, count, detector.releases_gil)
+    pool = Workers(do_part, user_code, count, detector.releases_gil and not batch.link.tones)
     sizer = TaskSizer(batch.problems_per_part)
 
     def next_part() -> _Part | None:
@@ -66,14 +73,16 @@ def solve_batch(
     return {name: flat.reshape(batch.shape + flat.shape[1:]) for name, flat in arrays.items()}
 
 
-def prepare(detector: Detector, sample: Problems, compile_now: bool) -> None:
+def prepare(detector: Detector, sample: AnyProblems, limits: Limits, compile_now: bool) -> None:
     """Refuse what the method cannot do. Before sharing, compile here, which gives one notice."""
-    detector.check(sample)
+    check(detector, sample, limits)
     if compile_now:
         solve_and_check(detector_for(detector.name), tiny_problem().stacked(), Limits())
+        if sample.link.tones:
+            compile_ofdm()
 
 
 def _do_part(work: Work, detector: Detector, part: _Part) -> tuple[int, int, Fields, float]:
     began = time.perf_counter()
-    fields = work(detector, real_form(part.batch), *part.extras)
+    fields = work(detector, problems_of(part.batch), *part.extras)
     return part.start, len(part.batch), fields, time.perf_counter() - began

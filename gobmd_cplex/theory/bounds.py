@@ -28,6 +28,7 @@ _MOST_USERS = 4096  # there are about users² classes of rivals
 _LEAST_DB, _MOST_DB = -40, 80
 _LEAST_TARGET = 1e-300
 _RAYLEIGH = {"channel": "rayleigh", "correlation": 0, "power_control": False, "pilots": None}
+_RAYLEIGH |= {"ofdm": None}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -226,7 +227,7 @@ def beyond_rayleigh(others: Mapping[str, object], subject: str) -> str | None:
             raise InputError(f"{subject} no keyword {name!r}")
         plain = value.lower() if isinstance(value, str) else value
         if not isinstance(plain, str | numbers.Real | None) or plain != _RAYLEIGH[name]:
-            return "a channel of your own" if name == "channel" else name
+            return {"channel": "a channel of your own", "ofdm": "OFDM"}.get(name, name)
     return None
 
 
@@ -248,6 +249,8 @@ def _check_scope(link: Link, users: int, points: list[float], others: Mapping[st
 
 def check_covered(link: StoredLink) -> None:
     """Refuse a link whose users or antennas differ, or whose points are no square."""
+    if link.tones:
+        _refuse("OFDM")
     if math.isnan(link.bits):
         _refuse("mixed ADCs")
     if any(link.adc_offset or ()):

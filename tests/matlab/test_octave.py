@@ -53,7 +53,7 @@ def has_ended(process):
         return True
 
 
-def test_an_estimate_in_a_users_own_loop_with_block_fading(where):
+def test_an_estimate_in_a_users_own_loop_with_block_fading_and_with_ofdm(where):
     code = """
         pilots = sqrt(2) * exp(1j * angle(draw(2, 12))); G = draw(16, 2, 5); errors = [0 0];
         for k = 1:5
@@ -75,6 +75,19 @@ def test_an_estimate_in_a_users_own_loop_with_block_fading(where):
         plain = gobmd_estimate_channel(Z, pilots, 2, 'adc_bits', Inf, 'channel_var', [1 4], ...
             'estimator', 'linear');
         assert(plain.H, Z * pilots' / (pilots * pilots' + diag([2 0.5])), 1e-9);
+        T = 16; used = [-3:-1, 1:5];
+        ofdm = {'tones', T, 'used', used}; F = fft(draw(16, 2, 2) / sqrt(2), T, 3);
+        X = signs(draw(2, 8, 7)); full = zeros(2, T, 7); full(:, mod(used, T) + 1, :) = X;
+        for k = 1:7
+            y = sqrt(T) * ifft(squeeze(sum(F .* permute(full(:, :, k), [3 1 2]), 2)), [], 2);
+            S(:, :, k) = signs(y + 0.2 * draw(16, T));
+        end
+        own = gobmd_estimate_channel(permute(S(:, :, 1:4), [1 3 2]), ...
+            permute(X(:, :, 1:4), [1 3 2]), 0.04, ofdm{:}, 'taps', 2);
+        ep = [ofdm, {'method', 'ep'}];
+        assert(gobmd_detect(own.H, S(:, :, 5:7), own.noise_var, ep{:}), X(:, :, 5:7));
+        assert(gobmd_llr(F, S, 0.04, ep{:})(:, :, 2, 3) > 0, imag(X(:, :, 3)) < 0);
+        assert(gobmd_audit(F, S(:, :, 1), X(:, :, 1), 0.04, ofdm{:}, 'method', 'native').is_ml);
         R(3, 2, 4) = 5 + 5j;
         for bad = {R, 'r(3, 2, 4)'; R(:, :, 1).', 'R has shape 12-by-16'}'
             try, gobmd_estimate_channel(bad{1}, pilots, 1); error('accepted');

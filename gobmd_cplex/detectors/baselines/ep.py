@@ -5,30 +5,24 @@ each site is moved halfway to where it gives its variable the moments that the t
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ...kernels.algebra.vectors import copy, largest_magnitude, scale
-from ...kernels.jit.compiled import SLICE, inlined, inner
+from ...kernels.jit.compiled import SLICE, inner
 from ...kernels.likelihood.objective import evaluate, is_unquantized
-from ...kernels.likelihood.priors import has_costs
 from ...problem.arrays import Floats, Integers
 from ...problem.real import Problem, Rows
 from ..loop import Instance
 from .approximate import NO_ESTIMATES, approximate, decide, report
 from .cavities import Cavities, new_cavities, set_cavities, set_cell_terms
-from .gaussian import Gaussian, new_gaussian, set_posterior, set_variances, take_channel
+from .gaussian import Gaussian, new_gaussian, set_posterior, take_channel
+from .sites import FLOOR, Moments, move_site, set_symbols_cavities, update_symbols
 
-# These three are SEEP's: its rounds, its first precisions, and its least variance.
-_ROUNDS, _FIRST_PRECISION, _FLOOR = 5, 1e-4, 5e-7
+_ROUNDS, _FIRST_PRECISION = 5, 1e-4  # as in SEEP
 _FIRST_SCALE = 1.3  # of the first estimate over x; the best on most of a dozen links
 _SCALES = 32  # that are tried if the answer contradicts the samples
-
-
-class _Moments(NamedTuple):
-    mean: float
-    variance: float
 
 
 class _Memory(NamedTuple):
@@ -64,7 +58,7 @@ def _first_sites(problem: Problem) -> tuple[Floats, float]:
     """
     shared, table = problem.link.alphabets.shared, problem.table
     width = _FIRST_SCALE**2 * problem.n_rows / 2
-    precision = 1 / (width * np.maximum(table.variances, _FLOOR))
+    precision = 1 / (width * np.maximum(table.variances, FLOOR))
     of_samples = 1 / (width * float(np.mean(table.variances + table.means**2)))
     if shared and shared.square and of_samples >= _FIRST_PRECISION:  # SEEP's is wide enough
         precision[:] = of_samples = _FIRST_PRECISION
@@ -83,14 +77,14 @@ def _propagate(instance: Instance, memory: _Memory) -> bool:
                 break
         if memory.rounds[0] == 0:
             copy(model.mean, memory.first_mean)
-        _update_symbols(instance, memory)
+        update_symbols(instance, model, memory.of_symbols, FLOOR)
         memory.rounds[0] += 1
         effort += model.channel.size * len(x)
         if effort > SLICE:
             return False
     _update_posterior(memory)
     if len(memory.estimates):
-        _set_symbols_cavities(memory)
+        set_symbols_cavities(model, memory.of_symbols[0], memory.of_symbols[1])
         for j in range(len(x)):
             report(instance, memory.estimates, j, memory.of_symbols[0, j], memory.of_symbols[1, j])
     for j in range(len(x)):
@@ -160,76 +154,16 @@ def _update_samples(rows: Rows, memory: _Memory) -> None:
     mean, variance, _, terms = memory.cavities
     set_cavities(memory.model, memory.cavities)
     for i in range(len(mean)):
-        variance[i] = max(memory.sigma[i] ** 2 + variance[i], _FLOOR)
+        variance[i] = max(memory.sigma[i] ** 2 + variance[i], FLOOR)
     set_cell_terms(rows.offset, rows.width, memory.sigma, memory.cavities)
     for i in range(len(mean)):
         if rows.width[i] <= 0:  # its site is known already
             continue
         deviation = math.copysign(math.sqrt(variance[i]), memory.sigma[i])
-        moments = _Moments(
+        moments = Moments(
             mean[i] - deviation * terms.slope[i], variance[i] * (1 - terms.curvature[i])
         )
-        _move_site(memory.precision, memory.linear, i, _Moments(mean[i], variance[i]), moments)
-
-
-@inner
-def _set_symbols_cavities(memory: _Memory) -> None:
-    model, means, variances = memory.model, memory.of_symbols[0], memory.of_symbols[1]
-    set_variances(model, False, variances)
-    for j in range(len(means)):
-        posterior = variances[j]
-        variances[j] = max(posterior / max(1 - posterior * model.precision[j], 1e-12), 1e-12)
-        means[j] = variances[j] * (model.mean[j] / posterior - model.linear[j])
-
-
-@inner
-def _update_symbols(instance: Instance, memory: _Memory) -> None:
-    """Update the symbols' sites. Paired variables weigh each point by both of their cavities."""
-    model, (_, _, _, table, costs), nearest = memory.model, instance.rows, instance.x
-    means, variances = memory.of_symbols[0], memory.of_symbols[1]
-    _set_symbols_cavities(memory)
-    decide(instance, means)
-    for j in range(len(means)):
-        # The nearest point is the most likely one, unless it has two variances or a prior.
-        most = 0.0 if table[j, 0].partner == j and not has_costs(costs) else -math.inf
-        for entry in table[j] if most < 0 else table[j, :0]:
-            most = max(most, _log_weight(entry, j, nearest, means, variances, costs))
-        total = first = second = 0.0
-        for entry in table[j]:
-            power = _log_weight(entry, j, nearest, means, variances, costs) - most
-            if power > -40:
-                weight, step = math.exp(power), entry.level - nearest[j]
-                total += weight
-                first += weight * step
-                second += weight * step**2
-        moments = _Moments(nearest[j] + first / total, second / total - (first / total) ** 2)
-        _move_site(model.precision, model.linear, j, _Moments(means[j], variances[j]), moments)
-
-
-@inlined
-def _log_weight(
-    entry: Any, j: int, nearest: Floats, means: Floats, variances: Floats, costs: Floats
-) -> float:
-    """Compare the cavities' density at a point with that at the nearest one, and add its prior."""
-    k, step = entry.partner, entry.level - nearest[j]
-    power = -0.5 * step * (step + 2 * (nearest[j] - means[j])) / variances[j]
-    if k != j:
-        step = entry.other - nearest[k]
-        power -= 0.5 * step * (step + 2 * (nearest[k] - means[k])) / variances[k]
-    if has_costs(costs):  # paired variables each have half of their point's cost
-        power -= costs[j, entry.number] * (1 if k == j else 2)
-    return float(power) if entry.level < math.inf else -math.inf
-
-
-@inlined
-def _move_site(
-    precision: Floats, linear: Floats, k: int, cavity: _Moments, moments: _Moments
-) -> None:
-    variance = max(moments.variance, _FLOOR)
-    proposed = 1 / variance - 1 / cavity.variance
-    shift = moments.mean / variance - cavity.mean / cavity.variance
-    if proposed > _FLOOR and math.isfinite(shift):
-        precision[k], linear[k] = 0.5 * (precision[k] + proposed), 0.5 * (linear[k] + shift)
+        move_site(memory.precision, memory.linear, i, Moments(mean[i], variance[i]), moments)
 
 
 EP = approximate(_propagate, _new_memory)

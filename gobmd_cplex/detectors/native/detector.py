@@ -25,6 +25,7 @@ class NativeDetector(Detector):
     def __init__(self, declared: Declaration, options: Native | None = None) -> None:
         super().__init__(declared)
         self.options = options or Native()
+        self.gives_certificates = self.options.certificate
 
     def solve(self, problems: Problems, limits: Limits) -> Answers:
         can_decode = problems.link.is_unquantized and not self.options.certificate

@@ -13,7 +13,7 @@ from ...problem.arrays import Array
 from ...problem.batch import Batch, Shape
 from ...problem.checks import check_ratios, check_size, finite, numeric
 from ...problem.link import Link
-from ...problem.parsing import parse_batch
+from ...problem.parsing import check_ofdm_shapes, parse_batch
 from ...problem.samples import check_samples
 from ...text import message_of
 from ..reading import ArrayFile
@@ -59,6 +59,10 @@ def problems_in(file: ArrayFile, link: Link, options: Choices, answers: str) -> 
     if options.complex_axis is not None:
         file = file.with_complex_axis(options.complex_axis, [h_name, r_name], x_name)
     stated = options.batch_axes
+    if link.tones:
+        file = file.reversed() if stated == "reversed" else file
+        is_last = stated != "first" if stated else file.batches_last
+        return _ofdm_problems(file, link, options, (h_name, r_name, x_name), is_last)
     if stated == "reversed" or (not stated and _seems_reversed(file, h_name, r_name)):
         file, stated = file.reversed(), "last"
     layout, shape = _choose_layout(file, h_name, r_name, x_name, stated)
@@ -83,14 +87,53 @@ def problems_in(file: ArrayFile, link: Link, options: Choices, answers: str) -> 
     if x is not None:
         x = layout.vectors_first(x, layout.users, len(shape))
         x = np.broadcast_to(x, (*shape, layout.users))
-    names = h_name, r_name, noise_name, x_name, options.prior
-    used = ", ".join(
-        f"{name} as the {role}" for role, name in zip(_ROLES, names, strict=True) if name
-    )
+    used = _in_words(h_name, r_name, noise_name, x_name, options.prior)
     if noise.ndim and noise.shape[-1] > 1:  # a list for something else may fit by chance
         used += f"; {noise_name} has a value for each antenna"
     prior = None if options.prior is None else _prior_in(file, options.prior, layout, batch)
-    return ProblemFile(batch, x, layout, f"using {used}", prior)
+    return ProblemFile(batch, x, layout, used, prior)
+
+
+def _in_words(*names: str | None) -> str:
+    pairs = zip(_ROLES, names, strict=True)
+    return "using " + ", ".join(f"{name} as the {role}" for role, name in pairs if name)
+
+
+def _ofdm_problems(
+    file: ArrayFile, link: Link, options: Choices, names: tuple[str, str, str | None], is_last: bool
+) -> ProblemFile:
+    """Read OFDM symbols. Their tones stand behind the other axes of a problem, in either layout."""
+    assert link.tones
+
+    def read(name: str, own: int) -> Array:
+        array = finite(name, file.read(name))
+        # MATLAB drops the axes of length 1 at the end.
+        return array.reshape(array.shape + (1,) * (own - array.ndim)) if is_last else array
+
+    H, r = read(names[0], 3), read(names[1], 2)
+    check_ofdm_shapes(
+        *((H.shape[:3], r.shape[:2]) if is_last else (H.shape[-3:], r.shape[-2:])), link.tones
+    )
+    H, r = (np.moveaxis(one, axis if is_last else -1, 0) for one, axis in ((H, 2), (r, 1)))
+    layout = fitting_layouts(H.shape[1:], r.shape[1:], is_last)[0]
+    if layout.batches_last != is_last or (shape := layout.batch_shape) is None:
+        raise InputError("the batch axes of H and r disagree")
+    if doubt := other_block_reading(layout, H.shape[1:]):
+        warn(doubt)
+    noise_name, noise = read_noise(file, options.noise_name, options.noise_var, is_complex=True)
+    while is_last and noise.ndim > 2 and noise.shape[1] == 1:  # as `estimate_channel` gives it
+        noise = noise[:, 0]
+    noise = noise_first(noise, layout, shape, file.batches_last)
+    H = np.stack([layout.channels_first(one, len(shape)) for one in H], axis=-1)
+    r = np.stack([layout.vectors_first(one, layout.antennas, len(shape)) for one in r], axis=-1)
+    batch, x = parse_batch(H, r, noise, link), None
+    if names[2] is not None:
+        x = np.moveaxis(read(names[2], 2), (0, 1), (-2, -1)) if is_last else read(names[2], 2)
+        if x.shape[:-2] != batch.shape:
+            raise InputError("the answers must have the same batch axes as r")
+    prior = None if options.prior is None else _prior_in(file, options.prior, layout, batch)
+    used = _in_words(*names[:2], noise_name, names[2], options.prior)
+    return ProblemFile(batch, x, Layout(is_last, (), ()), used, prior)
 
 
 def _prior_in(file: ArrayFile, name: str, layout: Layout, batch: Batch) -> Array:
@@ -98,7 +141,7 @@ def _prior_in(file: ArrayFile, name: str, layout: Layout, batch: Batch) -> Array
     if name not in file.entries:
         raise InputError(f"{file.path} has no variable {name}. It holds: {file.listing()}")
     is_padding, prior = batch.link.alphabets.table(layout.users).is_padding, file.read(name)
-    one = is_padding.shape
+    one = (*batch.link.symbols_shape(layout.users)[::-1], is_padding.shape[1])
     if not is_padding.any():
         check_ratios("prior", prior, is_padding)
     shape = one + batch.shape if layout.batches_last else batch.shape + one
@@ -110,7 +153,9 @@ def _prior_in(file: ArrayFile, name: str, layout: Layout, batch: Batch) -> Array
         cause = "the prior has shape {given}, but it must have the shape of the ratios, {shape}"
         raise InputError(cause, given=prior.shape, shape=shape)
     prior = prior.reshape(shape)
-    return np.moveaxis(prior, (0, 1), (-2, -1)) if layout.batches_last else prior
+    return (
+        np.moveaxis(prior, range(len(one)), range(-len(one), 0)) if layout.batches_last else prior
+    )
 
 
 def _without_last_ones(shape: Shape) -> Shape:

@@ -1,0 +1,1 @@
+"""Detection for OFDM, by FFTs and without the dense matrix."""
