@@ -11,6 +11,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from ..detectors.declared import GENIE
 from ..detectors.table import Method, check_repeatable, detector_for
 from ..errors import InputError
 from ..problem.checks import whole_number
@@ -55,6 +56,15 @@ StudyMethod = Method | Callable[..., ArrayLike]
 CHANNEL, ESTIMATOR = "channel", "estimator"  # the names of those functions in `assume_same`
 
 
+def is_genie(method: object) -> bool:
+    return isinstance(method, str) and method.strip().lower() == GENIE
+
+
+def is_detector(method: object) -> bool:
+    """Tell whether this is one of the methods that `detect` takes too."""
+    return not (callable(method) or is_genie(method))
+
+
 def batch_size(method: StudyMethod) -> int:
     return method.size if isinstance(method, Batched) else 1
 
@@ -89,7 +99,7 @@ def labelled(methods: object) -> dict[str, StudyMethod]:
     else:
         is_list = isinstance(methods, Iterable) and not isinstance(methods, str)
         listed = list(methods) if is_list else [methods]  # type: ignore[call-overload]
-        pairs = [(function_name(m) if callable(m) else detector_for(m).name, m) for m in listed]
+        pairs = [(_label_of(m), m) for m in listed]
     if not pairs:
         raise InputError("methods is empty; name at least one")
     labels = [label for label, _ in pairs]
@@ -98,9 +108,15 @@ def labelled(methods: object) -> dict[str, StudyMethod]:
             raise InputError(f"a method's label must be text, not {label!r}")
         if labels.count(label) > 1:
             raise InputError(f"two methods are called {label!r}; map labels to methods instead")
-        if not callable(method):
+        if is_detector(method):
             check_repeatable(detector_for(method))
     return dict(pairs)
+
+
+def _label_of(method: object) -> str:
+    if is_detector(method):
+        return detector_for(method).name
+    return function_name(method) if callable(method) else GENIE
 
 
 def labels_among(known: list[str], given: object) -> list[str]:
@@ -113,7 +129,7 @@ def labels_among(known: list[str], given: object) -> list[str]:
 
 def defines_ml(method: StudyMethod) -> bool:
     """Tell whether this method's optimal answer is the ML vector. Constraints prevent that."""
-    if callable(method):
+    if not is_detector(method):
         return False
     detector = detector_for(method)
     return detector.is_exact and not detector.constraints
@@ -123,7 +139,9 @@ def user_code_in(method: StudyMethod) -> object:
     """Return the function of the user's own that a method runs, if any."""
     if isinstance(method, Batched):
         return method.func
-    return method if callable(method) else detector_for(method).constraints
+    if is_detector(method):
+        return detector_for(method).constraints
+    return method if callable(method) else None
 
 
 def function_name(function: object) -> str:
@@ -137,6 +155,8 @@ def identity(method: StudyMethod) -> str:
         return f"{function_identity(method.func)} in batches of {method.size}"
     if callable(method):
         return function_identity(method)
+    if is_genie(method):
+        return GENIE
     detector = detector_for(method)
     under = f" under {function_identity(detector.constraints)}" if detector.constraints else ""
     return f"{detector.name}{detector.settings}{under}"

@@ -14,6 +14,7 @@ from ..problem.arrays import public_function
 from ..problem.checks import check_size, whole_number
 from ..problem.constellations.modulation import Modulation
 from ..problem.link import Link
+from ..problem.ofdm import Ofdm
 from ..problem.quantizer import Quantizer
 from ..problem.snr import checked_snr_per, snr_points
 from .draws.channels import ChannelFunction, channels_for
@@ -51,6 +52,7 @@ def simulate(
     unit_energy: bool = False,
     quantizer: Quantizer | None = None,
     adc_bits: ArrayLike | None = None,
+    ofdm: Ofdm | None = None,
     time_limit: float | None = None,
     node_limit: int | None = None,
     progress: bool | None = None,
@@ -69,6 +71,7 @@ def simulate(
         Names, or labels mapped to names, method objects or functions ``f(H, r, noise_var) -> x``.
         A function may be `Batched`, and gets a generator if it has a parameter `rng`.
         If it has a parameter `quantizer` without a default, that gets the ADC of the SNR point.
+        ``"genie"`` gives lower bounds on the error rates of every receiver.
     trials : int
         How many vectors are sent at each point. It is rounded up to whole blocks.
     seed : int
@@ -108,6 +111,9 @@ def simulate(
     adc_bits : int or list, optional
         A uniform ADC of 1 to 8 bits whose step follows the received power, or ``math.inf`` for
         none. A list has one entry for each antenna. Or give `quantizer`.
+    ofdm : Ofdm, optional
+        A trial is then one OFDM symbol, and the SNR is that of one sample. A channel function
+        returns count by antennas by users by taps.
     progress : bool, optional
         Whether to show a progress bar. By default long runs show one on a terminal.
     unit_energy, modulation, quantizer
@@ -132,9 +138,10 @@ def simulate(
 
     def scenario_for(antennas: int, users: int, pilots: object, correlation: object) -> Scenario:
         antennas, users = whole_number("antennas", antennas, 1), whole_number("users", users, 1)
-        channels = channels_for(antennas, users, channel, channel_axes, correlation, power_control)
+        link = Link.parse(modulation, unit_energy, quantizer, adc_bits, antennas, ofdm)
+        source = channel, channel_axes, correlation, power_control
+        channels = channels_for(antennas, users, *source, link.ofdm.taps if link.ofdm else ())
         check_size(antennas, users, channels.is_complex)
-        link = Link.parse(modulation, unit_energy, quantizer, adc_bits, antennas)
         link.alphabets.check_users(users)
         link = link if channels.is_complex else link.real()
         link.alphabets.check_counted_bits("simulate")

@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 
 from ..detectors.table import detector_for
-from ..kernels.real_form import real_form
 from ..parallel.progress import TaskSizer
 from ..parallel.workers import Workers
 from ..solving.pipeline import prepare
+from ..solving.waveforms import problems_of
 from .draws.channels import GROUP
 from .draws.scenario import Known, Scenario
-from .methods import StudyMethod, batch_size, defines_ml, user_code_in
+from .methods import StudyMethod, batch_size, defines_ml, is_detector, is_genie, user_code_in
 from .report.study import Study
 from .run.chunks import Chunk, blank_outcomes, run_chunk
 from .run.tally import Tally, summarise
@@ -50,10 +50,10 @@ class Sweep:
         self._last_estimates = {points[0]: first}
         sample = replace(scenario, at_hand=first).trials(points[0], 0, 1)[0]
         self._sizers = {point: TaskSizer(max(sample.problems_per_part, GROUP)) for point in points}
-        problems = real_form(sample)
-        for detector in (detector_for(m) for m in methods.values() if not callable(m)):
-            detector.check_effort(problems, scenario.limits)
-            prepare(detector, problems, compile_now=n_workers > 1)
+        problems = problems_of(sample)
+        self._detectors = [detector_for(m) for m in methods.values() if is_detector(m)]
+        for detector in self._detectors:
+            prepare(detector, problems, scenario.limits, compile_now=n_workers > 1)
 
     def run(
         self,
@@ -78,7 +78,9 @@ class Sweep:
                     self._store.save(chunk)
                 self._sizers[chunk.snr_db].observe(len(chunk.outcomes), chunk.seconds)
                 self._add_to_tally(chunk, bar)
-        stopping = {"trials": self._trials, "target_errors": self._target_errors}
+        stopping: dict[str, object] = {"trials": self._trials, "target_errors": self._target_errors}
+        if bounds := [label for label, method in self._methods.items() if is_genie(method)]:
+            stopping["lower_bounds"] = bounds
         return summarise(self._scenario, self._points, list(self._methods), self._tallies, stopping)
 
     def _check_estimator(self) -> None:
@@ -96,7 +98,8 @@ class Sweep:
             user_code["the channel"] = channel
         if (estimator := self._scenario.knowledge.function) is not None:
             user_code["the estimator"] = user_code_in(estimator)
-        releases_gil = not user_code and all(detector_for(m).releases_gil for m in methods.values())
+        releases_gil = not user_code and all(detector.releases_gil for detector in self._detectors)
+        releases_gil &= self._scenario.link.tones is None  # OFDM makes many short calls of NumPy
         is_shared = count > 1 or executor is not None
         run = functools.partial(run_chunk, self._scenario, methods, self._trials, is_shared)
         return Workers(run, user_code, count, releases_gil, executor)

@@ -40,6 +40,7 @@ class Channels(ABC):
     is_complex: bool = True
     function: ChannelFunction | None = None  # the user's code, if the source runs any
     call_pattern: CallPattern = field(default_factory=CallPattern)  # of that function
+    taps: tuple[float, ...] = ()  # for OFDM, their powers; they are then a last axis of H
 
     @abstractmethod
     def name(self) -> str:
@@ -51,6 +52,8 @@ class Channels(ABC):
     def draw(self, rng: np.random.Generator) -> Array:
         """Draw a group of channels, batch first."""
         H = self._group(rng)
+        if self.power_control and self.taps:
+            return np.asarray(_to_unit_power(H, (1, 3)) / math.sqrt(H.shape[3]))
         return _to_unit_power(H, 1) if self.power_control else H
 
     @property
@@ -79,7 +82,8 @@ class Rayleigh(Channels):
         return "rayleigh"
 
     def _group(self, rng: np.random.Generator) -> Array:
-        shape, rho = (GROUP, self.antennas, self.users), self.correlation
+        shape = (GROUP, self.antennas, self.users, *[len(self.taps)] * bool(self.taps))
+        rho = self.correlation
         is_large = self.antennas * self.users >= _LARGE
         H = np.empty(shape, complex) if is_large else complex_normal(rng, shape)
         for one in H if is_large else ():  # the same draws, with a look at the clock between them
@@ -87,7 +91,7 @@ class Rayleigh(Channels):
             one[:] = complex_normal(rng, shape[1:])
         for i in range(1, self.antennas if rho else 0):
             H[:, i] = rho * H[:, i - 1] + np.sqrt(1 - rho**2) * H[:, i]
-        return H
+        return H * np.sqrt(self.taps) if self.taps else H
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -123,7 +127,7 @@ class FunctionChannels(Channels):
     @cached_property
     def power(self) -> float:
         """Measure E|h|² of an entry, which takes many draws."""
-        if (power := mean_power(self.draw)) == math.inf:
+        if (power := mean_power(self._draw_tone)) == math.inf:
             raise InputError("the power of channel(rng, count) is too large for double precision")
         return power
 
@@ -135,16 +139,23 @@ class FunctionChannels(Channels):
                 "channel(rng, count) must draw from rng alone, or the results would not follow "
                 "the seed"
             )
-        channels = replace(self, is_complex=first.dtype.kind == "c")
-        return replace(channels, call_pattern=call_pattern_of(channels.draw))
+        channels = replace(self, is_complex=first.dtype.kind == "c" or bool(self.taps))
+        return replace(channels, call_pattern=call_pattern_of(channels._draw_tone))
+
+    def _draw_tone(self, rng: np.random.Generator) -> Array:
+        """Draw flat channels. Those of OFDM get the root of the power of all their taps."""
+        H = self.draw(rng)
+        return np.asarray(np.linalg.norm(H, axis=3)) if self.taps else H
 
     def _called(self, rng: np.random.Generator) -> Array:
         assert self.function is not None
         H = finite("the result of channel(rng, count)", self.function(rng, GROUP))
-        if H.shape != (wanted := (GROUP, self.antennas, self.users)):
+        wanted = GROUP, self.antennas, self.users, *[len(self.taps)] * bool(self.taps)
+        if H.shape != wanted:
+            of_ofdm = " by the taps that Ofdm states" * bool(self.taps)
             raise InputError(
                 f"channel(rng, {GROUP}) must return the shape {wanted}, "
-                f"which is count by antennas by users, not {H.shape}"
+                f"which is count by antennas by users{of_ofdm}, not {H.shape}"
             )
         if H.dtype.kind == "c" and not self.is_complex:
             raise InputError(
@@ -166,6 +177,7 @@ def channels_for(
     axes: object,
     correlation: object,
     power_control: object,
+    taps: tuple[float, ...] = (),
 ) -> Channels:
     """Return the source that the keywords of `simulate` name."""
     rho = real_number("correlation", correlation)
@@ -176,11 +188,13 @@ def channels_for(
     if axes is not None and (is_rayleigh or callable(channel)):
         raise InputError("channel_axes applies to given channels, in an array or a file")
     if is_rayleigh:
-        return Rayleigh(*shared)
+        return Rayleigh(*shared, taps=taps)
     if rho:
         raise InputError("correlation applies to Rayleigh channels, not to given ones")
     if callable(channel):
-        return FunctionChannels(*shared, function=channel).checked()
+        return FunctionChannels(*shared, function=channel, taps=taps).checked()
+    if taps:
+        raise InputError("with OFDM, give your channels as a function f(rng, count) of their taps")
     if isinstance(channel, str) and _is_a_name(split_name(channel)[0]):
         raise InputError(
             f'the only channel with a name is "rayleigh", not {channel!r}. For Rician fading or '

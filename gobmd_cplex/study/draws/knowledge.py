@@ -91,6 +91,8 @@ class DftPilots(Knowledge):
 def dft_pilots(pilots: object, users: int, link: Link) -> DftPilots:
     """Check a number as the keyword `pilots` of `simulate`."""
     cure = "Use Pilots(length) (--estimator ep), which takes every link"
+    if link.tones:
+        raise InputError(f"a number as pilots is not modelled for OFDM. {cure}")
     if any(adc.offset is not None for adc in link.adcs.kinds):
         raise InputError(f"a number as pilots is not modelled for an ADC with an offset. {cure}")
     if not link.is_complex:

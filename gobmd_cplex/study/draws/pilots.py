@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...errors import InputError
-from ...estimation.channel import checked_estimator, estimate
-from ...estimation.sequences import spread_pilots
+from ...estimation.channel import check_length, checked_estimator, estimate
+from ...estimation.sequences import ofdm_pilots, spread_pilots
 from ...problem.arrays import Array, Floats
 from ...problem.checks import MAX_ROWS, finite, whole_number
 from ...problem.link import Link
@@ -29,7 +29,8 @@ class Pilots:
     ----------
     sequences : int or array_like
         A length, for our orthogonal pilots that suit a coarse ADC. Or your own matrix of users by
-        length, which is scaled as a whole to the power of the data.
+        length, which is scaled as a whole to the power of the data. With OFDM, the length counts
+        OFDM symbols, and a matrix has the used tones as a third axis.
     estimator : {"ep", "linear"} or callable
         As for `estimate_channel`, or a function ``f(R, pilots, noise_var)``. That returns H, or H
         and the variance of its errors, which the detectors then count as noise. Like a detector,
@@ -49,7 +50,7 @@ class Pilots:
         self.sequences: int | Array
         if given.ndim == 0:
             length = self.sequences = whole_number("the length of Pilots", sequences, 1)
-        elif given.ndim == 2 and given.any():
+        elif given.ndim in (2, 3) and given.any():
             self.sequences, length = given.copy(), given.shape[1]
         else:
             raise InputError(
@@ -78,8 +79,9 @@ class Estimating(Knowledge):
     def acquire(
         self, H: Array, link: Link, noise_var: float, power: float, streams: Streams
     ) -> tuple[Array, Floats]:
-        y = H @ self.matrix + streams.noise(self.pilots)
-        R = np.ascontiguousarray(link.adcs.quantize(y.swapaxes(1, 2)).swapaxes(1, 2))
+        if link.tones:
+            y = link.tones.signal(H[:, np.newaxis], self.matrix.transpose(1, 2, 0)).swapaxes(1, 2)
+        R = link.quantize((y if link.tones else H @ self.matrix) + streams.noise(self.pilots), 1)
         if not callable(self.method):
             channel_var = np.full(len(self.matrix), power or 1.0)
             return estimate(R, self.matrix, np.array(noise_var), link, self.method, channel_var)[:2]
@@ -95,9 +97,12 @@ class Estimating(Knowledge):
         self, method: Any, R: Array, link: Link, noise_var: float, streams: Streams, first: int
     ) -> tuple[Array, Floats]:
         """Call the user's estimator with copies, and check what it returns."""
-        is_batched, shape = isinstance(method, Batched), (*R.shape[:2], len(self.matrix))
+        is_batched, shape = (
+            isinstance(method, Batched),
+            (*R.shape[:2], len(self.matrix), *R.shape[3:]),
+        )
         function = method.func if is_batched else method
-        given = R, np.tile(self.matrix, (len(R), 1, 1)), np.full(len(R), noise_var)
+        given = R, np.stack([self.matrix] * len(R)), np.full(len(R), noise_var)
         keywords: dict[str, object] = {}
         if takes_rng(function):
             keywords["rng"] = streams.generator(first)
@@ -113,8 +118,9 @@ class Estimating(Knowledge):
         if H.imag.any() != link.is_complex and H.any():
             kind = "complex" if link.is_complex else "real"
             raise InputError(f"the channel is {kind}, but the estimator's H is not")
+        ones = (1,) * (R.ndim - 1)
         if is_batched and errors.shape == shape[:1]:
-            errors = errors.reshape(-1, 1, 1)
+            errors = errors.reshape(-1, *ones)
         is_clear = errors.ndim in (0, len(wanted)) or wanted.count(len(errors)) == 1
         if (
             not is_clear
@@ -128,7 +134,7 @@ class Estimating(Knowledge):
             )
         known = H.astype(complex) if link.is_complex else H.real.copy()
         # One variance for all antennas gives the detectors one number as noise_var.
-        return known.reshape(shape), errors.real + np.zeros((len(R), 1, 1))
+        return known.reshape(shape), errors.real + np.zeros((len(R), *ones))
 
 
 def knowledge_for(pilots: object, users: int, link: Link) -> Knowledge:
@@ -136,14 +142,22 @@ def knowledge_for(pilots: object, users: int, link: Link) -> Knowledge:
     if not isinstance(pilots, Pilots):
         return Knowledge() if pilots is None else dft_pilots(pilots, users, link)
     given, energies = pilots.sequences, [one.energy for one in link.alphabets.of_users(users)]
-    rows, length = (users, given) if isinstance(given, int) else given.shape
+    used = link.symbols_shape(users)[:-1]
+    rows, length, *more = (users, given, *used) if isinstance(given, int) else given.shape
+    if tuple(more) != used:
+        last = f" by {used[0]} used tones" if used else ""
+        raise InputError(f"the matrix of Pilots must be users by length{last}")
     if rows != users:
         cure = "; transpose it without conjugating" * (length == users)
         raise InputError(f"the matrix of Pilots has {rows} rows, but there are {users} users{cure}")
-    if length < users:
-        raise InputError(f"{length} pilots in all are too few for {users} users")
+    check_length(length, users, link)
     if isinstance(given, int):
-        matrix = np.sqrt(energies)[:, np.newaxis] * spread_pilots(users, length, link.is_complex)
+        own = (
+            ofdm_pilots(users, length, *used)
+            if used
+            else spread_pilots(users, length, link.is_complex)
+        )
+        matrix = (own.T * np.sqrt(energies)).T
     elif given.imag.any() and not link.is_complex:
         raise InputError("the matrix of Pilots is complex, but the channel is real")
     else:

@@ -43,6 +43,13 @@ class Known(NamedTuple):
     squared_error: Floats  # the mean of |h - ĥ|², which only the simulation knows
 
 
+class Received(NamedTuple):
+    batch: Batch  # as the receiver knows it
+    sent: Integers  # the numbers of the points
+    channel_errors: Floats  # the squared error in each block that the trials touch
+    true: Batch  # with the true channel and noise
+
+
 @dataclass(frozen=True)
 class Scenario:
     channels: Channels
@@ -64,6 +71,9 @@ class Scenario:
             * antennas
             * (2 * users + 4 * self.knowledge.pilots)
         )
+        if tones := self.link.tones:
+            tones.check_size(antennas, max(users, self.knowledge.pilots))
+            entries *= tones.count
         purpose = f"drawing the trials of {antennas} antennas and {users} users"
         check_memory(8 * self.link.parts * entries, purpose, "Use a smaller link, or fewer pilots")
 
@@ -98,14 +108,11 @@ class Scenario:
         """Return a range of trials as the receiver knows them, and the sent points' numbers."""
         return self.receive(snr_db, start, stop)[:2]
 
-    def receive(self, snr_db: float, start: int, stop: int) -> tuple[Batch, Integers, Floats]:
-        """Return those trials, and the squared error of the channel in each block that they touch.
-
-        All SNRs share the draws, and scale the noise.
-        """
+    def receive(self, snr_db: float, start: int, stop: int) -> Received:
+        """Draw a range of trials. All SNRs share the draws, and scale the noise."""
         link, noise_var = self.link_at(snr_db)
         blocks = range(start // self.block_length, -(-stop // self.block_length))
-        H, sent, noise = _from_groups(self._draw, blocks)
+        H, sent, noise = self._drawn(blocks)
         known, variances, squared_error = self._known(snr_db, H, blocks)
         if self.block_length > 1:
             trials = range(start, stop)
@@ -114,13 +121,16 @@ class Scenario:
             H, known, variances = H[at], known[at], variances[at]
         if self.perturbation:
             pattern = complex_normal(np.random.default_rng(0), known.shape[1:])
-            size = self.perturbation * np.abs(known).max(axis=(1, 2), keepdims=True)
+            size = self.perturbation * np.abs(known).max(
+                axis=tuple(range(1, known.ndim)), keepdims=True
+            )
             known = known + size * (pattern if np.iscomplexobj(known) else pattern.real)
         r = link.transmit(H, sent, math.sqrt(noise_var) * noise)
-        return Batch(known, r, variances, link), sent, squared_error
+        true = Batch(H, r, np.full((len(r), 1), noise_var), link)
+        return Received(Batch(known, r, variances, link), sent, squared_error, true)
 
     def known_in(self, snr_db: float, blocks: range) -> Known:
-        return self._known(snr_db, _from_groups(self._draw, blocks)[0], blocks)
+        return self._known(snr_db, self._drawn(blocks)[0], blocks)
 
     def known_in_batch(self, snr_db: float, batch: int) -> Known:
         """Return the result of one call of the estimator: one block, unless it is `Batched`."""
@@ -130,7 +140,7 @@ class Scenario:
     @property
     def measured_blocks(self) -> int:
         """Return how many of the first blocks are enough to show the error of the estimate."""
-        samples = self.channels.antennas * self.knowledge.pilots
+        samples = self.channels.antennas * self.knowledge.pilots * math.prod(self._time)
         return 1 + _MEASURED_ENTRIES // samples if samples else 0
 
     def generator_for(self, trial: int) -> np.random.Generator:
@@ -151,7 +161,7 @@ class Scenario:
         first = self.at_hand.get(batches[0])
         last = self.at_hand.get(batches[-1]) if len(batches) > 1 else None
         rest = range((batches.start + bool(first)) * size, (batches.stop - bool(last)) * size)
-        between = self._acquire(snr_db, _from_groups(self._draw, rest)[0], rest) if rest else None
+        between = self._acquire(snr_db, self._drawn(rest)[0], rest) if rest else None
         parts = zip(*filter(None, (first, between, last)), strict=True)
         return Known(*(np.concatenate(one)[blocks.start % size :][: len(blocks)] for one in parts))
 
@@ -161,12 +171,17 @@ class Scenario:
             check_range(H, np.array(noise_var), link.adcs.reach)
 
         def pilot_noise(length: int) -> Array:
-            shape = GROUP, self.channels.antennas, length
+            shape = GROUP, self.channels.antennas, length, *self._time
             (v,) = _from_groups(lambda k: [complex_normal(self._stream(_PILOTS, k), shape)], blocks)
             return math.sqrt(noise_var) * (v if link.is_complex else math.sqrt(2) * v.real)
 
         streams = Streams(pilot_noise, lambda k: self._stream(_ESTIMATORS, blocks[k]))
         known, errors = self.knowledge.acquire(H, link, noise_var, self._channel_power, streams)
+        wrong = None if known is H else np.abs(known - H) ** 2
+        if (tones := link.tones) and wrong is not None:  # only the used tones count
+            wrong = wrong[..., tones.used].mean(axis=-1)
+            on_used = errors[..., tones.used] if errors.shape[-1] > 1 else errors
+            errors = tones.share * on_used.mean(axis=-1)
         if errors.shape[-1] == 1:
             added = (
                 self.channels.users * link.alphabets.energy(self.channels.users) * errors[..., 0]
@@ -174,7 +189,7 @@ class Scenario:
         else:
             added = errors @ [one.energy for one in link.alphabets.of_users(self.channels.users)]
         variances = np.full((len(H), added.shape[-1]), noise_var) + added
-        squared = np.zeros(len(H)) if known is H else np.mean(np.abs(known - H) ** 2, axis=(1, 2))
+        squared = np.zeros(len(H)) if wrong is None else wrong.mean(axis=(1, 2))
         return Known(known, variances, squared)
 
     @property
@@ -203,6 +218,16 @@ class Scenario:
         key = (_OUT_OF_REACH, stream, number) if is_moved else (number, stream)
         return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=key))
 
+    @property
+    def _time(self) -> tuple[int, ...]:
+        """Return the shape of one antenna's samples in a trial."""
+        return (self.link.tones.count,) if self.link.tones else ()
+
+    def _drawn(self, blocks: range) -> tuple[Array, Integers, Array]:
+        """Return the channels of some blocks, with the data that blocks of one trial have."""
+        H, sent, noise = _from_groups(self._draw, blocks)
+        return self.link.tones.response(H) if self.link.tones else H, sent, noise
+
     def _draw(self, group: int, first_child: int = 0) -> tuple[Array, Integers, Array]:
         seed = np.random.SeedSequence(self.seed, spawn_key=(group,), n_children_spawned=first_child)
         rng = np.random.default_rng(seed)
@@ -213,8 +238,8 @@ class Scenario:
 
     def _data(self, rng: np.random.Generator) -> tuple[Integers, Array]:
         """Draw the symbols and the noise of a group of trials."""
-        sent = self.link.alphabets.draw(rng, (GROUP, self.channels.users))
-        shape = GROUP, self.channels.antennas
+        sent = self.link.alphabets.draw(rng, (GROUP, *self.link.symbols_shape(self.channels.users)))
+        shape = GROUP, self.channels.antennas, *self._time
         noise = complex_normal(rng, shape) if self.link.is_complex else rng.standard_normal(shape)
         return sent, noise
 

@@ -10,7 +10,7 @@ from ...detectors.declared import DECLARED, ML, names_of
 from ...errors import InputError
 from ...problem.arrays import Array, Flags, Floats, Integers
 from ..draws.stored import StoredScenario, differing
-from .measures import ERROR_RATES, Measures
+from .measures import ERROR_RATES, Measures, is_lower_bound
 
 SNR, IN_WORDS = "snr_db", "settings in words"  # what an x axis shows, unless it is one setting
 FEW_ERRORS = 10
@@ -144,6 +144,8 @@ def joined_names(names: list[str]) -> str:
 
 def _names(study: Measures, label: str) -> tuple[str, str]:
     """Return a method's name in the legend, and the name that it has in every study."""
+    if is_lower_bound(study, label):
+        return (f"Lower bound ({label})",) * 2
     exact = [one for one in _ml_labels(study) if one.lower() in _EXACT]
     if label not in exact:
         return (_APPROXIMATE.get(label, label),) * 2

@@ -14,7 +14,15 @@ from ...files.formats.mat5_writing import write_mat
 from ...files.tables import Row, write_csv
 from ...problem.arrays import Array
 from ..draws.stored import StoredScenario
-from .measures import FIRST_MEASURES, LATER_MEASURES, MEASURES, Measures, as_counts, rows_of
+from .measures import (
+    FIRST_MEASURES,
+    LATER_MEASURES,
+    MEASURES,
+    Measures,
+    as_counts,
+    is_lower_bound,
+    rows_of,
+)
 
 FORMAT, FORMAT_OF_SEVERAL, VERSION = "gobmd-study", "gobmd-studies", 1
 
@@ -24,6 +32,7 @@ _CSV_SETTINGS = (
     *("adc_offset", "channel", "channel_power", "correlation", "power_control", "seed"),
     *("time_limit", "node_limit", "target_errors", "labels", "adc_per_antenna"),
 )
+_LATER_SETTINGS = ("pilot_sequences", "estimator", "tones", "used", "taps")
 _WHOLE_NUMBERS = ("trials", "bit_errors", "symbol_errors", "vector_errors", "unproven")
 _MALFORMED = (ValueError, LookupError, TypeError, AttributeError, RecursionError)
 
@@ -40,8 +49,9 @@ def _csv_rows(study: Measures) -> Iterator[Row]:
         later = {name: _cell(row.pop(name)) for name in LATER_MEASURES}
         row |= {"format_version": VERSION, **scenario.conventions(), "channel_mse": error}
         row |= {"adc_bits": scenario.link.bits, **settings, **later}
-        estimate = {name: study.settings.get(name) for name in ("pilot_sequences", "estimator")}
-        yield row | {"block_length": scenario.block_length, **estimate}
+        row |= {"block_length": scenario.block_length}
+        row |= {name: _cell(study.settings.get(name)) for name in _LATER_SETTINGS}
+        yield row | {"is_lower_bound": int(is_lower_bound(study, row["method"]))}
 
 
 def _cell(value: object) -> object:

@@ -93,6 +93,10 @@ class Measures:
         return list(self.ber)
 
 
+def is_lower_bound(study: Measures, label: str) -> bool:
+    return label in study.settings.get("lower_bounds", ())
+
+
 def as_counts(values: Floats) -> Array:
     """Return whole numbers as integers, unless one of them is NaN."""
     return values if np.isnan(values).any() else values.astype(np.int64)

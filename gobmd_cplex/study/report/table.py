@@ -7,7 +7,7 @@ from typing import Any
 
 from ...files.tables import WIDTH, aligned
 from ..draws.stored import StoredScenario, differing
-from .measures import ERROR_RATES, Measures, rows_of
+from .measures import ERROR_RATES, Measures, is_lower_bound, rows_of
 
 _SNR = {"antenna": "SNR", "user": "Es/N0", "bit": "Eb/N0"}
 
@@ -22,7 +22,15 @@ def table_of(studies: Sequence[Measures], measure: str = "ber") -> str:
     rates = [*["block_error_rate"] * has_blocks, "vector_error_rate", "ser"]
     first = [measure] if measure in ("ser", "vector_error_rate", "block_error_rate") else []
     settings = _settings_columns(studies, scenarios)
-    rows = [(row, own) for s, own in zip(studies, settings, strict=True) for row in rows_of(s)]
+    rows = [
+        (
+            row
+            | {"method": row["method"] + " (lower bound)" * is_lower_bound(study, row["method"])},
+            own,
+        )
+        for study, own in zip(studies, settings, strict=True)
+        for row in rows_of(study)
+    ]
     lines = [
         {
             "method": " ".join(row["method"].split()),

@@ -8,16 +8,16 @@ import numpy as np
 
 from ...detectors.protocol import UNPROVEN, Answers
 from ...detectors.table import detector_for
-from ...kernels.real_form import real_form
-from ...problem.arrays import Array, Flags, Floats
-from ...solving.optimality import check_answers, solve_and_check
+from ...problem.arrays import Array, Flags, Floats, Integers
+from ...solving.waveforms import problems_of, scored, solve
 from ..draws.scenario import Known, Scenario
-from ..methods import StudyMethod
+from ..methods import StudyMethod, is_genie
+from .genie import ask_genie
 from .user_detector import UserDetector
 
 _PERTURBATION = 1e-5  # about a hundred times the rounding error of single precision
 
-# The outcome of a method in a trial has these numbers, and `user_errors` with one for each user.
+# A method's outcome in a trial has these numbers, its wrong symbols, and each user's wrong bits.
 OUTCOME = {
     "status": "i8",
     "bit_errors": "i8",
@@ -26,11 +26,13 @@ OUTCOME = {
     "nodes": "i8",
     "cuts": "i8",
 }
-UNKNOWN = -1  # stands in `user_errors` where an old store has only their sum
+UNKNOWN = -1  # stands for the last two where an old store lacks them
 
 
 def blank_outcomes(shape: tuple[int, ...], users: int) -> Array:
-    return np.zeros(shape, [*OUTCOME.items(), ("user_errors", "i1", (users,))])
+    return np.zeros(
+        shape, [*OUTCOME.items(), ("symbol_errors", "i8"), ("user_errors", "<i4", (users,))]
+    )
 
 
 @dataclass
@@ -63,10 +65,12 @@ def run_chunk(
     for column, (label, method) in enumerate(methods.items()):
         if not chunk.fresh[column]:
             continue
-        answers = drawn.solve(label, method)
-        errors = alphabets.bits_between(alphabets.numbers_at(answers.x), drawn.sent)
-        outcomes["user_errors"][:, column] = errors
-        outcomes["bit_errors"][:, column] = errors.sum(axis=1)
+        answers, errors = drawn.decide(label, method)
+        is_wrong = alphabets.numbers_at(answers.x) != drawn.sent
+        by_user = errors.sum(axis=1) if errors.ndim > 2 else errors  # over the tones of OFDM
+        outcomes["user_errors"][:, column] = by_user
+        outcomes["bit_errors"][:, column] = by_user.sum(axis=1)
+        outcomes["symbol_errors"][:, column] = is_wrong.reshape(len(errors), -1).sum(axis=1)
         for name in ("status", "log_f", "seconds", "nodes", "cuts"):
             outcomes[name][:, column] = answers.outcomes[name]
         if chunk.marks_ties:
@@ -84,19 +88,28 @@ class _DrawnTrials:
         self._scenario, self._chunk = scenario, chunk
         self._trials, self._is_shared = trials, is_shared
         received = scenario.receive(chunk.snr_db, chunk.start, chunk.start + len(chunk.outcomes))
-        self._batch, self.sent, self.channel_errors = received
-        self._problems = real_form(self._batch)
+        self._batch, self.sent, self.channel_errors, self._true = received
+        self._problems = problems_of(self._batch)
 
-    def solve(self, label: str, method: StudyMethod) -> Answers:
-        if not callable(method):
-            return solve_and_check(detector_for(method), self._problems, self._scenario.limits)
-        answers = Answers.blank(self._problems)
-        detector = UserDetector(label, method, self._scenario, self._chunk.snr_db)
-        answers.x[:], answers.outcomes["seconds"] = detector.answers(
-            self._batch, self._chunk.start, self._trials, self._chunk.point_number, self._is_shared
-        )
-        check_answers(self._problems, answers, has_bounds=False)
-        return answers
+    def decide(self, label: str, method: StudyMethod) -> tuple[Answers, Integers]:
+        """Return the answers, and the number of wrong bits in each symbol."""
+        if is_genie(method):
+            return ask_genie(self._true, self.sent)
+        if callable(method):
+            detector = UserDetector(label, method, self._scenario, self._chunk.snr_db)
+            levels, seconds = detector.answers(
+                self._batch,
+                self._chunk.start,
+                self._trials,
+                self._chunk.point_number,
+                self._is_shared,
+            )
+            answers = scored(self._problems, levels)
+            answers.outcomes["seconds"] = seconds
+        else:
+            answers = solve(detector_for(method), self._problems, self._scenario.limits)
+        alphabets = self._scenario.link.alphabets
+        return answers, alphabets.bits_between(alphabets.numbers_at(answers.x), self.sent)
 
     def ties(self, label: str, method: StudyMethod) -> Flags:
         """Flag the trials whose answer follows the sign of a tiny change of the channel.
@@ -105,10 +118,10 @@ class _DrawnTrials:
         """
         up, down = self._perturbed(_PERTURBATION), self._perturbed(-_PERTURBATION)
         x_up, x_down, x_down_again, x_up_again = (
-            trials.solve(label, method).x for trials in (up, down, down, up)
+            trials.decide(label, method)[0].x for trials in (up, down, down, up)
         )
         is_repeatable = np.array_equal(x_up, x_up_again) and np.array_equal(x_down, x_down_again)
-        return np.asarray((x_up != x_down).any(axis=1) & is_repeatable)
+        return np.asarray((x_up != x_down).reshape(len(x_up), -1).any(axis=1) & is_repeatable)
 
     def _perturbed(self, perturbation: float) -> "_DrawnTrials":
         scenario = replace(self._scenario, perturbation=perturbation)

@@ -1,5 +1,6 @@
 """Running totals for one SNR point, taken in trial order so that scheduling cannot show."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -43,7 +44,7 @@ class Tally:
         self._defines_ml, self._target_errors = defines_ml, target_errors
         self._length = scenario.block_length
         self._has_groups = scenario.channels.function is not None
-        self._blocks, self._groups = _Runs(self._length), _Runs(GROUP)
+        self._blocks, self._wrong, self._groups = map(_Runs, (self._length, self._length, GROUP))
         self._channel_errors = np.full(min(scenario.measured_blocks, wanted), np.nan)  # by block
         self.wanted = wanted
         self.trials = 0
@@ -58,12 +59,17 @@ class Tally:
             self._count(self.waiting.pop(self.trials))
 
     def _count(self, outcomes: Array) -> None:
-        by_block = self._blocks.add(outcomes["bit_errors"])
+        # An old store's UNKNOWN stands for some. The genie's wrong symbol may have right bits.
+        is_wrong = outcomes["symbol_errors"] != 0
+        by_block, wrong_blocks = (
+            self._blocks.add(outcomes["bit_errors"]),
+            self._wrong.add(is_wrong) > 0,
+        )
         if self._target_errors is not None:
-            wrong = self.sums.get("block_errors", 0) + (by_block > 0).cumsum(axis=0)
+            wrong = self.sums.get("block_errors", 0) + wrong_blocks.cumsum(axis=0)
             (enough,) = np.nonzero((wrong >= self._target_errors).all(axis=1))
             if len(enough):
-                by_block = by_block[: enough[0] + 1]
+                by_block, wrong_blocks = by_block[: enough[0] + 1], wrong_blocks[: enough[0] + 1]
                 outcomes = outcomes[: len(by_block) * self._length - self.trials % self._length]
                 self.wanted = self.trials + len(outcomes)
         errors, by_user = outcomes["bit_errors"], outcomes["user_errors"]
@@ -74,12 +80,12 @@ class Tally:
         is_known = np.broadcast_to(log_ml < np.inf, log_f.shape)
         counts = {
             "bit_errors": errors,
-            "block_errors": by_block > 0,
+            "block_errors": wrong_blocks,
             "block_squares": np.square(by_block, dtype=float),
-            "vector_errors": errors > 0,
+            "vector_errors": is_wrong[: len(outcomes)],
             "user_errors": by_user,
-            "symbol_errors": np.count_nonzero(by_user, axis=2),
-            "users_unknown": by_user[..., 0] == UNKNOWN,
+            "symbol_errors": outcomes["symbol_errors"],
+            "users_unknown": outcomes["symbol_errors"] == UNKNOWN,
             "ml_known": is_known,
             "ml_matches": is_known & (log_f <= log_ml + OPTIMALITY_GAP),
             "unproven": (status != OPTIMAL) & (status != HEURISTIC),
@@ -113,13 +119,16 @@ def summarise(
     points: list[float],
     labels: list[str],
     tallies: Mapping[float, Tally],
-    stopping: Mapping[str, object],
+    stopping: Mapping[str, Any],
 ) -> Study:
-    """Add up the tallies. `stopping` holds the keywords that ended the points."""
+    """Add up the tallies. `stopping` has what ended the points, and the genie's labels."""
     ordered, channels = [tallies[point] for point in points], scenario.channels
     trials = np.array([tally.trials for tally in ordered])
     sums = {name: np.stack([tally.sums[name] for tally in ordered], 1) for name in ordered[0].sums}
-    user_bits = [one.bits.shape[1] for one in scenario.link.alphabets.of_users(channels.users)]
+    tones = math.prod(scenario.link.symbols_shape(1))
+    user_bits = [
+        tones * one.bits.shape[1] for one in scenario.link.alphabets.of_users(channels.users)
+    ]
     bits, known = sum(user_bits), np.where(sums["users_unknown"], np.nan, 1)
     length = scenario.block_length
     errors, squares, blocks = sums["bit_errors"], sums["block_squares"], trials // length
@@ -137,13 +146,14 @@ def summarise(
         "ber_high": high,
         "vector_error_rate": sums["vector_errors"] / trials,
         "block_error_rate": sums["block_errors"] / blocks,
-        "ser": known * sums["symbol_errors"] / (trials * channels.users),
+        "ser": known * sums["symbol_errors"] / (trials * tones * channels.users),
         "symbol_errors": map(as_counts, known * sums["symbol_errors"]),
         "user_ber": known[..., np.newaxis] * sums["user_errors"] / np.outer(trials, user_bits),
         "ml_rate": sums["ml_matches"] / np.where(sums["ml_known"], sums["ml_known"], np.nan),
         **{name: sums[name] for name in ("bit_errors", "vector_errors", "unproven")},
         **{name: sums[name] / trials for name in ("seconds", "nodes", "cuts")},
     }
+    measures["ml_rate"][np.isin(labels, stopping.get("lower_bounds", []))] = np.nan
     by_label = {name: dict(zip(labels, table, strict=True)) for name, table in measures.items()}
     channel_mse = np.array([tallies[p].channel_mse(scenario, p) for p in points])
     settings = {**scenario.settings(), **stopping}

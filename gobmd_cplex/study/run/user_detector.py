@@ -93,23 +93,26 @@ class UserDetector:
         began = time.perf_counter()
         answer = self._function(*given, **keywords)
         seconds = time.perf_counter() - began
-        return self._vectors_in(answer, len(H), H.shape[-1]), seconds / len(H)
+        return self._vectors_in(answer, part), seconds / len(H)
 
-    def _vectors_in(self, answer: object, count: int, users: int) -> Array:
+    def _vectors_in(self, answer: object, part: Batch) -> Array:
+        count, users = len(part), part.sizes[1]
         try:
             x = finite("x", answer)
         except InputError as error:
             raise self._bad_answer(error) from None
-        if self._is_batched:
-            wanted: tuple[int, ...] = (count, users)
+        one = part.link.symbols_shape(users)[::-1]
+        wanted = (count, *one) if self._is_batched else one
+        if part.link.tones:
+            has_the_shape = x.shape == wanted
+        elif self._is_batched:
             vectors = as_vectors(x, users, 1)
             has_the_shape = vectors is not None and vectors.shape == wanted
         else:
-            wanted = (users,)
             has_the_shape = is_vector(x.shape, users)
         if not has_the_shape:
             raise self._bad_answer(f"x has shape {x.shape}, not {wanted}")
-        return x.reshape(count, users).copy()
+        return part.for_user(x.reshape(count, *one)).copy()
 
     def _levels(self, batch: Batch, vectors: Any) -> Floats:
         try:

@@ -1,7 +1,7 @@
 """The rows in which a store keeps one method's trials at one SNR.
 
-The table `outcomes` has a row for every trial. `user_errors` has one for every trial with a wrong
-bit, with a byte for each user. Releases up to 1.3.0 neither read nor write that second table.
+The table `outcomes` has a row for every trial. `user_errors` has one for every trial with an
+error, with four bytes for each user. Releases up to 1.3.0 neither read nor write that second table.
 """
 
 import itertools
@@ -18,7 +18,8 @@ Key = tuple[float, int | None]  # the SNR, and the number of the method
 _CODES = {status: code for code, status in enumerate(STATUSES.tolist())}
 _RANGE = "WHERE snr_db = ? AND method = ? AND trial >= ? AND trial < ?"
 _USER_ERRORS = """CREATE TABLE IF NOT EXISTS user_errors (
-    snr_db REAL, method INTEGER REFERENCES methods, trial INTEGER, bit_errors BLOB,
+    snr_db REAL, method INTEGER REFERENCES methods, trial INTEGER,
+    symbol_errors INTEGER, bit_errors BLOB,
     PRIMARY KEY (snr_db, method, trial)
 ) WITHOUT ROWID"""
 
@@ -37,11 +38,13 @@ def read_outcomes(
     is_stored[at] = True
     by_user = outcomes["user_errors"]
     if database.has_table("user_errors"):
-        query = f"SELECT trial, bit_errors FROM user_errors {_RANGE}"
+        query = f"SELECT trial, symbol_errors, bit_errors FROM user_errors {_RANGE}"
         rows = database.rows(query, *key, start, stop)
-        counts = np.frombuffer(b"".join(row[1] for row in rows), np.int8)
-        by_user[[row[0] - start for row in rows]] = counts.reshape(-1, users)
-    by_user[by_user.sum(axis=1) != outcomes["bit_errors"]] = UNKNOWN
+        at, counts = [row[0] - start for row in rows], b"".join(row[2] for row in rows)
+        outcomes["symbol_errors"][at] = [row[1] for row in rows]
+        by_user[at] = np.frombuffer(counts, by_user.dtype).reshape(-1, users)
+    is_lacking = by_user.sum(axis=1) != outcomes["bit_errors"]
+    by_user[is_lacking] = outcomes["symbol_errors"][is_lacking] = UNKNOWN
     return outcomes, is_stored
 
 
@@ -61,8 +64,9 @@ def write_outcomes(
             *(outcomes[name].tolist() for name in OUTCOME if name != "status"),
         ),
     )
-    by_user, wrong = outcomes["user_errors"], np.flatnonzero(outcomes["bit_errors"]).tolist()
+    by_user, symbols = outcomes["user_errors"], outcomes["symbol_errors"]
+    wrong = np.flatnonzero(symbols | outcomes["bit_errors"]).tolist()
     database.write_rows(
-        "INSERT OR IGNORE INTO user_errors VALUES (?, ?, ?, ?)",
-        ((*key, start + trial, by_user[trial].tobytes()) for trial in wrong),
+        "INSERT OR IGNORE INTO user_errors VALUES (?, ?, ?, ?, ?)",
+        ((*key, start + trial, int(symbols[trial]), by_user[trial].tobytes()) for trial in wrong),
     )

@@ -72,7 +72,13 @@ def test_stored_settings_give_the_parts_and_their_words(keywords, bits, words):
     np.testing.assert_equal((stored.snr_per, stored.link.bits), ("bit", bits))
     channels = ["4 antennas", "2 users", "Rayleigh", "ρ = 0.5", "power control"]
     pilots = ["6 pilots", "DFT rows", "linear estimate"]
-    assert list(stored.words().values()) == [*channels, *words, *pilots, "no blocks"]
+    assert list(stored.words().values()) == [
+        *channels,
+        *words,
+        "flat channel",
+        *pilots,
+        "no blocks",
+    ]
 
 
 def test_every_declared_detector_is_in_the_help_and_the_manual():
