@@ -6,15 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from ..errors import InputError
-from ..kernels.real_form import real_form
+from ..kernels.real_form import cells_of
 from ..parallel.cancellation import raise_if_cancelled
 from ..problem.adcs import Adc
 from ..problem.arrays import Array, Floats, stack_parts
-from ..problem.batch import Batch
 from ..problem.checks import suggestion
 from ..problem.link import Link
-from ..problem.quantizer import quantizer_of
-from .ep import propagate
+from .ep import ANTENNAS, propagate
 from .linear import MOST_PILOTS, LinearEstimator, linear_estimator
 from .ofdm import OfdmEstimator
 
@@ -52,70 +50,62 @@ def estimate(
     R is count by antennas by length, and `noise_var` broadcasts to its first two axes. With OFDM,
     R, the pilots and the first two results have the tones as one more axis.
     """
+    noise_var = np.broadcast_to(noise_var, R.shape[:2])
     if link.tones and link.tones.count == 1:
-        H, errors, losses = estimate(
-            R[..., 0], pilots[..., 0], noise_var, replace(link, ofdm=None), estimator, channel_var
-        )
+        flat = R[..., 0], pilots[..., 0], noise_var, replace(link, ofdm=None)
+        H, errors, losses = estimate(*flat, estimator, channel_var)
         return H[..., np.newaxis], errors[..., np.newaxis], losses
     if link.tones:
-        own, noise = (
-            OfdmEstimator(pilots, link.tones, channel_var),
-            np.broadcast_to(noise_var, R.shape[:2]),
-        )
-        each = [own(*given, link, estimator == "linear") for given in zip(R, noise, strict=True)]
+        own = OfdmEstimator(pilots, link.tones, channel_var)
+        each = [own(*one, link, estimator == "linear") for one in zip(R, noise_var, strict=True)]
         H, errors, losses = map(np.array, zip(*each, strict=True))
         return H, errors, losses
-    (count, antennas, length), users, parts = R.shape, len(pilots), link.parts
-    deviation = np.sqrt(channel_var / parts)
+    deviation = np.sqrt(channel_var / link.parts)
     scaled = (pilots * deviation[:, np.newaxis]).astype(complex if link.is_complex else float)
-    least = _LEAST_NOISE * np.sum(np.abs(scaled) ** 2, axis=0).max()
-    noise_var = np.broadcast_to(np.maximum(noise_var, least), (count, antennas))
-    offset = link.adcs.offset_of_rows(antennas, link.is_complex).reshape(parts, antennas).T
-    offset = np.broadcast_to(offset, (count, antennas, parts))
-    means, variances = np.empty((2, count, antennas, parts, users))
-    losses = np.empty((count, antennas))
-    for adc, own in link.adcs.groups:
-        # Without an ADC the two are the same, and EP's form keeps more digits.
-        method = _linearly if estimator == "linear" and adc.thresholds else _by_ep
-        rows = R[:, own].reshape(-1, length), noise_var[:, own].ravel()
-        found = method(*rows, offset[:, own].reshape(-1, parts), scaled, replace(adc, offset=None))
-        for whole, values in zip((means, variances, losses), found, strict=True):
-            whole[:, own] = values.reshape(count, -1, *whole.shape[2:])
+    mixing = real_mixing(scaled)
+    noise_var = np.maximum(noise_var, _LEAST_NOISE * np.sum(mixing**2, axis=0).max())
+    # Without an ADC the two are the same, and EP's form keeps more digits.
+    if estimator == "linear" and not link.is_unquantized:
+        means, variances, losses = (
+            *_linearly(R.astype(scaled.dtype), mixing, noise_var, link),
+            np.zeros(len(R)),
+        )
+    else:
+        found = [_by_ep(r, mixing, noise, link) for r, noise in zip(R, noise_var, strict=True)]
+        means, variances, losses = map(np.array, zip(*found, strict=True))
+    means, variances = (one.reshape(*R.shape[:2], link.parts, -1) for one in (means, variances))
     H = means[:, :, 0] + 1j * means[:, :, 1] if link.is_complex else means[:, :, 0]
-    return H * deviation, variances.sum(axis=2) * deviation**2, losses.sum(axis=1)
+    return H * deviation, variances.sum(axis=2) * deviation**2, losses
 
 
-def _by_ep(r: Array, noise_var: Floats, offset: Floats, pilots: Array, adc: Adc) -> list[Floats]:
-    H, link = np.broadcast_to(pilots.T, (len(r), *pilots.T.shape)), _link_of(adc, offset.shape[1])
-    batch, found = Batch(H, r, noise_var[:, np.newaxis], link), []
-    for start in range(0, len(r), size := batch.problems_per_part):
-        problems = real_form(batch.part(start, start + size))
-        shifts = offset[start : start + size].repeat(r.shape[1], axis=1)
-        problems.rows.offset[:] -= problems.samples.gain * shifts
-        found.append(propagate(problems))
-    return list(map(np.concatenate, zip(*found, strict=True)))
+def _by_ep(r: Array, mixing: Floats, noise_var: Floats, link: Link) -> tuple[Floats, Floats, float]:
+    """Estimate one matrix, in units in which no square overflows."""
+    offset, width, gain = cells_of(r, noise_var, link).transpose(0, 2, 1, 3).reshape(3, -1, len(r))
+    unit = np.abs(mixing).max() + np.sqrt(noise_var.min())
+    cells, parts = np.array([offset, width, 1 / (gain * unit)]), range(0, len(r), ANTENNAS)
+    found = (propagate(mixing / unit, cells[..., k : k + ANTENNAS].copy()) for k in parts)
+    means, variances, losses = zip(*found, strict=True)
+    return np.hstack(means).T, np.hstack(variances).T, sum(losses)
 
 
-@functools.lru_cache(maxsize=64)
-def _link_of(adc: Adc, parts: int) -> Link:
-    """Return a link whose levels are the unknowns themselves, as those of QPSK and BPSK are."""
-    link = Link.parse(quantizer=quantizer_of(adc))
-    return link if parts == 2 else link.real()
-
-
-def _linearly(r: Array, noise_var: Floats, offset: Floats, pilots: Array, adc: Adc) -> list[Floats]:
-    samples, mixing = stack_parts(r.astype(pilots.dtype)), real_mixing(pilots)
-    samples = adc.midpoints[adc.cells_of(samples)]
-    means, variances = np.empty((2, len(r), len(mixing)))
-    kinds, kind = np.unique(np.column_stack([noise_var, offset]), return_inverse=True, axis=0)
-    for k, (noise, *shifts) in enumerate(kinds.tolist()):
-        raise_if_cancelled()
-        one = _estimator_for(mixing.tobytes(), len(mixing), noise, tuple(shifts), adc)
-        own = kind.ravel() == k
-        # Row by row, the rounding cannot depend on the size of the batch.
-        means[own] = ((samples[own] - one.mean)[:, np.newaxis] @ one.weights)[:, 0]
-        variances[own] = one.errors
-    return [means, variances, np.zeros(len(r))]
+def _linearly(R: Array, mixing: Floats, noise_var: Floats, link: Link) -> tuple[Floats, Floats]:
+    samples, antennas = stack_parts(R), R.shape[1]
+    means, variances = np.empty((2, *R.shape[:2], len(mixing)))
+    offsets = link.adcs.offset_of_rows(antennas, link.is_complex).reshape(-1, antennas).T
+    for adc, own in link.adcs.groups:
+        for a in np.arange(antennas)[own]:
+            values = adc.midpoints[adc.cells_of(samples[:, a])] if adc.thresholds else samples[:, a]
+            for noise in set(noise_var[:, a].tolist()):
+                raise_if_cancelled()
+                kind = noise, tuple(offsets[a].tolist()), replace(adc, offset=None)
+                one, at = (
+                    _estimator_for(mixing.tobytes(), len(mixing), *kind),
+                    noise_var[:, a] == noise,
+                )
+                # Row by row, the rounding cannot depend on the size of the batch.
+                means[at, a] = ((values[at] - one.mean)[:, np.newaxis] @ one.weights)[:, 0]
+                variances[at, a] = one.errors
+    return means, variances
 
 
 def real_mixing(pilots: Array) -> Floats:

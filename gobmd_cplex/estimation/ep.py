@@ -1,8 +1,7 @@
-"""The posterior mean of one antenna's channel, by expectation propagation.
+"""The posterior mean of each antenna's channel, by expectation propagation.
 
-It is a detection problem with the roles exchanged: the pilots stand for the channel, and the
-unknowns h have the prior N(0, I). Each sample has a Gaussian site on its margin, and all sites move
-at once.
+The unknowns h have the prior N(0, I). Each sample has a Gaussian site, and all sites move at once.
+The antennas share the pilots, so every array has them as its last axis, along which loops are fast.
 
 Many pilots may say the same of the length of h, as signs do at high SNR. EP counts each of them,
 and is then far too sure of that length. But a variance is also how far the mean yields to a small
@@ -10,131 +9,164 @@ pull, and EP gets that nearly right. So a few more rounds run with a pull along 
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from ..detectors.baselines.cavities import Cavities, new_cavities, set_cavities, set_cell_terms
-from ..detectors.baselines.gaussian import Gaussian, new_gaussian, set_posterior, set_variances
-from ..detectors.loop import Instance, for_each_problem, run_loop
-from ..detectors.protocol import NO_LIMITS, Answers
-from ..kernels.algebra.cholesky import solve_lower
-from ..kernels.algebra.vectors import copy, dot
-from ..kernels.jit.compiled import SLICE, inner
-from ..kernels.jit.typed import Typed
-from ..problem.arrays import Floats, Integers
-from ..problem.real import Problems, Rows
+from ..detectors.baselines.cavities import Cavities, set_cell_terms
+from ..kernels.algebra.matrices import set_combination
+from ..kernels.jit.compiled import inner, kernel
+from ..kernels.likelihood.objective import Terms
+from ..parallel.cancellation import raise_if_cancelled
+from ..problem.arrays import Floats
 
 ROUNDS, STEP = 12, 0.7  # a site moves this share of the way to its new value
-PULLED_ROUNDS, PULL = 6, 0.1  # the pull would move a Gaussian by this share of its deviation
+ANTENNAS = 32  # that are worked on side by side, as `set_combination` keeps them in registers
+_PULLED_ROUNDS, _PULL = 6, 0.1  # the pull would move a Gaussian by this share of its deviation
 
 
-class _Memory(NamedTuple):
-    model: Gaussian
-    cavities: Cavities
-    sigma: Floats  # all ones, since margins are in units of σ
-    rounds: Integers  # one entry
-    along: Floats  # one entry: meanᵀ Σ mean, before the pull
-    variances: Floats  # by problem and unknown
-    losses: Floats  # by problem
+def propagate(mixing: Floats, cells: Floats) -> tuple[Floats, Floats, float]:
+    """Return the means and the variances of the unknowns, with the antennas last, and a loss.
 
-
-def propagate(problems: Problems) -> tuple[Floats, Floats, Floats]:
-    """Return the means and the variances of the unknowns, and a loss for each problem.
-
-    The loss is by how many nats the other samples predict each sample worse than the prior alone
-    does. Under a right model it is negative, but for chance.
+    The noiseless samples are h @ mixing. `cells` holds their offsets and widths, as in `Rows`, and
+    their signed σ, each as samples by antennas. The loss is by how many nats the other samples
+    predict each sample worse than the prior alone does. Under a right model it is not positive,
+    but for chance.
     """
-    answers, n_rows = Answers.blank(problems), problems.n_rows
-    results = np.empty(answers.x.shape), np.empty(len(problems))
-    work = new_gaussian(problems), new_cavities(n_rows), np.ones(n_rows)
-    memory = _Memory(*work, np.zeros(1, np.int64), np.zeros(1), *results)
-    run_loop(_each, problems, answers, Typed(memory), NO_LIMITS)
-    return answers.x, *results
+    (unknowns, samples), antennas = mixing.shape, cells.shape[-1]
+    rows, columns = np.tril_indices(unknowns)
+    sites, covariance = np.zeros((2, samples, antennas)), np.empty((len(rows), antennas))
+    pull, mean, column, linear = np.zeros((4, unknowns, antennas))
+    weights, zeros = np.empty(max(len(rows), samples)), np.zeros(antennas)
+    work, flat_cells = np.empty((7, samples * antennas)), cells.reshape(3, -1)
+    transposed, is_gaussian = mixing.T.copy(), cells[1, 0] <= 0
+
+    def set_posterior() -> None:
+        raise_if_cancelled()
+        _set_posterior(mixing, sites, pull, covariance, mean, column, linear, weights, zeros)
+
+    def one_round(steps: Floats) -> float:
+        set_posterior()
+        return _move_sites(
+            transposed, covariance, mean, flat_cells, steps, sites, work, weights, zeros
+        )
+
+    # Without an ADC, one full step is exact.
+    of_prior, steps = one_round(np.where(is_gaussian, 1, STEP)), np.where(is_gaussian, 0, STEP)
+    for _ in range(ROUNDS if steps.any() else 1):
+        loss = one_round(steps) - of_prior
+    found, variances = mean.copy(), covariance[rows == columns]
+    along = (2 - (rows == columns)) @ (found[rows] * covariance * found[columns])  # meanᵀ Σ mean
+    along, squared = np.maximum(along, 1e-100), np.sum(found**2, axis=0) + 1e-100
+    pull -= _PULL * found / np.sqrt(along)
+    for _ in range(_PULLED_ROUNDS - 1 if steps.any() else 0):
+        one_round(steps)
+    set_posterior()
+    # EP has E‖h‖² right, so the mean gives up what the variance along it gains.
+    response = np.sum(found * (found - mean), axis=0) * np.sqrt(along) / _PULL
+    share = np.clip((response - along) / squared**2, 0, 0.5) * ~is_gaussian
+    return found * np.sqrt(1 - share), variances + share * found**2, loss
+
+
+@kernel
+def _set_posterior(
+    mixing: Floats,
+    sites: Floats,
+    pull: Floats,
+    covariance: Floats,
+    mean: Floats,
+    column: Floats,
+    linear: Floats,
+    weights: Floats,
+    zeros: Floats,
+) -> None:
+    """Set the mean, and the covariance as the rows of its lower triangle, one after another."""
+    products = weights[: mixing.shape[1]]
+    for a in range(len(mixing)):
+        for b in range(a + 1):
+            for i in range(len(products)):
+                products[i] = mixing[a, i] * mixing[b, i]
+            set_combination(zeros, sites[0], products, covariance[a * (a + 1) // 2 + b])
+        for k in range(len(zeros)):
+            covariance[a * (a + 3) // 2, k] += 1
+    _invert(covariance, column, linear)
+    for a in range(len(mixing)):
+        set_combination(pull[a], sites[1], mixing[a], linear[a])
+    for a in range(len(mixing)):
+        own = mean[a]
+        for k in range(len(own)):
+            own[k] = 0.0
+        for b in range(len(mixing)):
+            entry, other = covariance[max(a, b) * (max(a, b) + 1) // 2 + min(a, b)], linear[b]
+            for k in range(len(own)):
+                own[k] += entry[k] * other[k]
 
 
 @inner
-def _propagate(instance: Instance, memory: _Memory) -> bool:
-    model, rows, k, effort = memory.model, instance.rows, instance.position, 0
-    if instance.is_new:
-        _start(rows, memory)
-    is_gaussian = rows.width[0] <= 0  # without an ADC, one full step is exact
-    while effort < SLICE:
-        set_posterior(model)
-        if memory.rounds[0] == ROUNDS + PULLED_ROUNDS:
-            _allow_for_length(instance, memory)
-            return True
-        f = _predict(rows, memory)
-        if memory.rounds[0] == 0:
-            memory.losses[k] = -f
-        if memory.rounds[0] == (1 if is_gaussian else ROUNDS):
-            memory.losses[k] += f
-            copy(model.mean, instance.x)
-            set_variances(model, False, memory.variances[k])
-            if is_gaussian or not _start_pulling(instance.x, memory):
-                return True
-        _move_sites(memory, 1.0 if is_gaussian else STEP)
-        memory.rounds[0] += 1
-        effort += model.channel.size * len(model.mean)
-    return False
+def _invert(matrix: Floats, column: Floats, scaled: Floats) -> None:
+    """Invert symmetric matrices in place, by sweeping one pivot after another."""
+    count, antennas = column.shape
+    for j in range(count):
+        pivot = matrix[j * (j + 3) // 2]
+        for k in range(antennas):
+            pivot[k] = -1 / pivot[k]
+        for a in range(count):
+            entry = matrix[max(a, j) * (max(a, j) + 1) // 2 + min(a, j)]
+            for k in range(antennas if a != j else 0):
+                column[a, k], scaled[a, k] = entry[k], -entry[k] * pivot[k]
+            for k in range(antennas if a != j else 0):
+                entry[k] = scaled[a, k]
+        for a in range(count):
+            for b in range(a + 1 if a != j else 0):
+                entry, left, right = matrix[a * (a + 1) // 2 + b], column[a], scaled[b]
+                for k in range(antennas if b != j else 0):
+                    entry[k] -= left[k] * right[k]
+    for entry in matrix:
+        for k in range(antennas):
+            entry[k] = -entry[k]
 
 
-@inner
-def _start(rows: Rows, memory: _Memory) -> None:
-    model = memory.model
-    for j in range(len(model.mean)):
-        copy(rows.A_T[j], model.channel[j])
-        model.precision[j], model.linear[j] = 1.0, 0.0
-    for i in range(len(model.weight)):
-        model.weight[i] = model.weighted_samples[i] = 0.0
-    memory.rounds[0] = 0
-
-
-@inner
-def _predict(rows: Rows, memory: _Memory) -> float:
-    """Set the cavities with their noise, and return -ln of the likelihood that they give."""
-    variance, constants = memory.cavities.variance, 0.0
-    set_cavities(memory.model, memory.cavities)
-    for i in range(len(variance)):
-        variance[i] += 1
-    for i in range(len(variance) if rows.width[0] <= 0 else 0):  # g leaves out this of a density
-        constants += 0.5 * math.log(variance[i])
-    return set_cell_terms(rows.offset, rows.width, memory.sigma, memory.cavities) + constants
-
-
-@inner
-def _move_sites(memory: _Memory, step: float) -> None:
-    """Move each site towards the one that gives its sample the moments that its cell gives it."""
-    model, (mean, variance, _, terms) = memory.model, memory.cavities
-    for i in range(len(mean)):
-        curvature = min(max(terms.curvature[i], 0.0), 1.0)
-        inverse = 1 / (1 + (variance[i] - 1) * (1 - curvature))
-        linear = (curvature * mean[i] - terms.slope[i] * math.sqrt(variance[i])) * inverse
-        model.weight[i] += step * (curvature * inverse - model.weight[i])
-        model.weighted_samples[i] += step * (linear - model.weighted_samples[i])
-
-
-@inner
-def _start_pulling(mean: Floats, memory: _Memory) -> bool:
-    """Pull the prior against the direction of the mean. Returns False if it has none."""
-    model = memory.model
-    solve_lower(model.factor, model.mean)
-    along = memory.along[0] = dot(model.mean, model.mean)
-    for j in range(len(mean)):
-        model.linear[j] = -PULL * mean[j] / math.sqrt(along)
-    return along > 0
-
-
-@inner
-def _allow_for_length(instance: Instance, memory: _Memory) -> None:
-    """Add the variance that the pull has shown. EP has E‖h‖² right, so the mean gives that up."""
-    mean, variances, along = instance.x, memory.variances[instance.position], memory.along[0]
-    squared = dot(mean, mean)
-    response = (squared - dot(mean, memory.model.mean)) * math.sqrt(along) / PULL
-    share = min((response - along) / squared / squared, 0.5)
-    for j in range(len(mean) if share > 0 else 0):
-        variances[j] += share * mean[j] ** 2
-        mean[j] *= math.sqrt(1 - share)
-
-
-_each = for_each_problem(_propagate)
+@kernel
+def _move_sites(
+    transposed: Floats,
+    covariance: Floats,
+    mean: Floats,
+    cells: Floats,
+    steps: Floats,
+    sites: Floats,
+    work: Floats,
+    weights: Floats,
+    zeros: Floats,
+) -> float:
+    """Move each site towards the moments that its cell gives. Returns f under the cavities."""
+    cavities = Cavities(work[0], work[1], work[2], Terms(work[3], work[4], work[5], work[6]))
+    antennas, products, constants = len(zeros), weights[: len(covariance)], 0.0
+    for i, row in enumerate(transposed):
+        own = slice(i * antennas, (i + 1) * antennas)
+        centre, variance, sigma = cavities.mean[own], cavities.variance[own], cells[2, own]
+        for a in range(len(row)):
+            first = a * (a + 1) // 2
+            for b in range(a):
+                products[first + b] = 2 * row[a] * row[b]
+            products[first + a] = row[a] * row[a]
+        set_combination(zeros, covariance, products, variance)
+        set_combination(zeros, mean, row, centre)
+        for k in range(antennas):
+            inverse = 1 / max(1 - sites[0, i, k] * variance[k], 1e-12)
+            centre[k] = (centre[k] - variance[k] * sites[1, i, k]) * inverse
+            variance[k] = max(variance[k], 0.0) * inverse + sigma[k] ** 2
+    f = set_cell_terms(cells[0], cells[1], cells[2], cavities)
+    for i in range(len(transposed)):
+        own = slice(i * antennas, (i + 1) * antennas)
+        centre, variance, sigma = cavities.mean[own], cavities.variance[own], cells[2, own]
+        slope, curvature = cavities.terms.slope[own], cavities.terms.curvature[own]
+        weight, linear = sites[0, i], sites[1, i]
+        for k in range(antennas):
+            share = min(max(curvature[k], 0.0), 1.0)
+            inverse = 1 / (variance[k] * (1 - share) + sigma[k] ** 2 * share)
+            shift = slope[k] * math.copysign(math.sqrt(variance[k]), sigma[k])
+            weight[k] += steps[k] * (share * inverse - weight[k])
+            linear[k] += steps[k] * ((share * centre[k] - shift) * inverse - linear[k])
+    for k in range(antennas):
+        for i in range(len(transposed) if cells[1, k] <= 0 else 0):  # a density has this too
+            constants += 0.5 * math.log(cavities.variance[i * antennas + k])
+    return f + constants

@@ -43,6 +43,19 @@ def real_form(batch: Batch) -> Problems:
     return Problems(rows, samples, box, link, seconds / count)
 
 
+def cells_of(r: Array, noise_var: Floats, link: Link) -> Floats:
+    """Return the offsets, the widths and the gains of samples that are antennas by time.
+
+    Each is time by parts by antennas.
+    """
+    (antennas, length), plain = r.shape, Link.parse("bpsk", quantizer=link.quantizer)
+    H = np.zeros((length, antennas, 1), complex if link.is_complex else float)
+    noise = np.broadcast_to(noise_var, (length, len(noise_var)))
+    flat = real_form(Batch(H, r.T, noise, plain if link.is_complex else plain.real()))
+    cells = np.array([flat.rows.offset, flat.rows.width, flat.samples.gain])
+    return cells.reshape(3, length, link.parts, antennas)
+
+
 def tiny_problem() -> Problem:
     """Return a problem to compile kernels on."""
     H = np.array([[1.0, 0.5], [0.5, -1.0]])

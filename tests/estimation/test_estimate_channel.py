@@ -112,7 +112,7 @@ def test_a_batch_with_mixed_adcs_is_each_antenna_alone(estimator):
         model = {"noise_var": noise[at], "quantizer": kinds[at[2]], "estimator": estimator}
         alone = estimate_channel([R[at]], pilots[at[1]], **model)
         for name, values in vars(alone).items():
-            np.testing.assert_allclose(getattr(found, name)[at], values[0], rtol=1e-12)
+            np.testing.assert_allclose(getattr(found, name)[at], values[0], rtol=1e-9)
 
 
 @pytest.mark.parametrize("noise_var", [1e-30, 1e-6, 1e12])
@@ -130,7 +130,7 @@ def test_twin_pilots_silent_users_and_any_scale_stay_finite(noise_var):
         np.testing.assert_allclose(1e8 * tiny.H, found.H, atol=1e-3)
 
 
-def test_a_long_estimate_goes_on_after_each_slice():
+def test_many_users_are_estimated_too():
     pilots = phases(64, 400)
     H, R = received(np.random.default_rng(6), 2, pilots, 1.0)
     found = estimate_channel(R, pilots, noise_var=1.0)

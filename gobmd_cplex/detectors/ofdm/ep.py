@@ -19,7 +19,7 @@ from ..loop import Instance, for_each_problem, run_loop
 from ..protocol import NO_LIMITS, Answers
 from .symbol import OfdmSymbol
 
-_ROUNDS, _STEP = 6, 0.8  # a sample's site moves this share of the way to its new value
+_ROUNDS, _STEP = 5, 0.9  # a sample's site moves this share of the way to its new value
 _LEAST_VARIANCE = 1e-3  # of a level; with less, one wrong symbol throws off all others at high SNR
 
 

@@ -6,9 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...kernels.likelihood.objective import fill_terms, new_terms
-from ...kernels.real_form import real_form
+from ...kernels.real_form import cells_of
 from ...problem.arrays import Array, Floats
-from ...problem.batch import Batch
 from ...problem.link import Link
 from ...problem.real import Rows
 
@@ -35,15 +34,9 @@ class TimeSamples:
     """The cells of the complex samples of some antennas, which are antennas by time."""
 
     def __init__(self, r: Array, noise_var: Floats, link: Link) -> None:
-        antennas, length = r.shape
-        noise = np.broadcast_to(noise_var, (length, len(noise_var)))
-        plain = Link.parse("bpsk", quantizer=link.quantizer)
-        flat = real_form(Batch(np.zeros((length, antennas, 1), complex), r.T, noise, plain))
+        antennas, cells = len(r), cells_of(r, noise_var, link)
         # A row has the two parts of each sample side by side, as a complex array does.
-        self._offset, self._width, self._gain = (
-            values.reshape(-1, antennas).T.copy()
-            for values in (flat.rows.offset, flat.rows.width, flat.samples.gain)
-        )
+        self._offset, self._width, self._gain = cells.reshape(3, -1, antennas).swapaxes(1, 2).copy()
         self.noise = self._gain[:, :1] ** -2.0  # a column, with the variance of one real part
         self._terms, self._has_cells = new_terms(self._gain.size), not link.is_one_bit
         self._margin, self._value, self._slope, self._curvature = (
