@@ -121,10 +121,8 @@ def estimate_channel(
     H, error_var, losses = map(np.concatenate, zip(*found, strict=True))
     _warn_of_a_wrong_model(all_R[0], all_pilots[0], link, losses)
     energies = np.mean(np.abs(all_pilots) ** 2, axis=2)
-    if link.tones:
-        added = (
-            np.einsum("baut,but->ba", error_var[..., link.tones.used], energies) / link.tones.count
-        )
+    if tones := link.tones:
+        added = np.einsum("baut,but->ba", error_var[..., tones.used], energies) / tones.count
     else:
         added = np.einsum("bau,bu->ba", error_var, energies)
     return ChannelEstimate(
@@ -135,20 +133,13 @@ def estimate_channel(
 def _batch_shape(received: Shape, sent: Shape, link: Link) -> Shape:
     """Check the shapes against each other, and return that of the batch."""
     if tones := link.tones:
-        if min(len(received), len(sent)) < 3 or (received[-1], sent[-1]) != (
-            tones.count,
-            len(tones.used),
-        ):
-            raise InputError(
-                "with OFDM, R is antennas by length by {count} samples in time, without a cyclic "
-                "prefix, and pilots is users by length by {used} used tones. They have {R} and {X}",
-                **{
-                    "count": tones.count,
-                    "used": len(tones.used),
-                    "R": received[-3:],
-                    "X": sent[-3:],
-                },
+        count, used = tones.count, len(tones.used)
+        if min(len(received), len(sent)) < 3 or (received[-1], sent[-1]) != (count, used):
+            cause = (
+                f"with OFDM, R is antennas by length by {count} samples in time, without a cyclic "
+                f"prefix, and pilots is users by length by {used} used tones. They have "
             )
+            raise InputError(cause + "{R} and {pilots}", R=received[-3:], pilots=sent[-3:])
         received, sent = received[:-1], sent[:-1]
         tones.check_size(received[-2], max(sent[-2:]))
     shapes = Text("R has shape {R} and pilots {pilots}", R=received[-2:], pilots=sent[-2:])

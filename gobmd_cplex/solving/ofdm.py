@@ -23,9 +23,9 @@ from ..problem.ofdm import Ofdm
 from ..text import Text
 from .optimality import check_answers, solve_and_check
 
-# The most symbols that a search is expected to prove. Many antennas for each user double that, and
+# The most bits that a search is expected to prove. Many antennas for each user double that, and
 # so do ADCs of three bits or more.
-_MOST_SYMBOLS, _MANY_ANTENNAS, _FINE_ADC = 32, 8, 7
+_MOST_BITS, _MANY_ANTENNAS, _FINE_ADC = 64, 8, 7
 
 
 @dataclass
@@ -77,8 +77,8 @@ def check_ofdm(detector: Detector, symbol: OfdmSymbol, limits: Limits) -> None:
             cure = ", which is too large for an exact method. {others}"
             raise InputError(cause + cure, others=others)
         is_fine = all(not 0 < count < _FINE_ADC for count in symbol.link.adcs.threshold_counts)
-        most = _MOST_SYMBOLS * (1 + (samples >= _MANY_ANTENNAS * symbols)) * (1 + is_fine)
-        if symbols > most and limits == NO_LIMITS:
+        most = _MOST_BITS * (1 + (samples >= _MANY_ANTENNAS * symbols)) * (1 + is_fine)
+        if len(symbol.H) * symbol.table.n_bits > most and limits == NO_LIMITS:
             cure = ", whose search may never end. {others}. Or set a time_limit"
             raise InputError(cause + cure, others=others)
     if detector.is_exact:  # an approximate one sees only unquantized tones, and takes them all

@@ -46,20 +46,42 @@ def descend(symbol: OfdmSymbol, numbers: Integers) -> tuple[float, Array]:
     """Move single symbols in `numbers` while f falls. Returns log f and the noiseless samples."""
     while True:
         moves, moved = _Moves(symbol, numbers), set()
+        if _move_together(symbol, moves, numbers):
+            continue
         promise = -moves.linear / (moves.quadratic + 1e-300)  # above 1, the guess is a fall
-        (places,), patience = np.nonzero(promise.ravel() > 0), 2 + moves.spare  # f is convex
+        # f is convex, so it cannot fall without a positive promise.
+        places, patience = np.flatnonzero(promise > (0 if moves.spare else 0.5)), 2 + moves.spare
         for place in places[np.argsort(-promise.flat[places], kind="stable")]:
             tone, user, point = map(int, np.unravel_index(place, promise.shape))
             if (tone, user) in moved:
                 continue
             log_f, z = moves.moved(tone, user, point)
-            if log_f < moves.log_f - 1e-12 * max(abs(log_f), 1):
+            if _is_lower(log_f, moves.log_f):
                 moves.log_f, moves.z, numbers[tone, user] = log_f, z, point
                 moved.add((tone, user))
             elif promise.flat[place] < 1 and not (patience := patience - 1):
                 break
         if not moved:
             return moves.log_f, moves.z
+
+
+def _move_together(symbol: OfdmSymbol, moves: _Moves, numbers: Integers) -> bool:
+    """Make the best guessed move on each tone, if that lowers f. Tones hardly affect each other."""
+    guesses = np.fmin(moves.linear + moves.quadratic, 0).reshape(len(numbers), -1)
+    (tones,) = np.nonzero(guesses.min(axis=1) < 0)
+    if len(tones) < 2:
+        return False
+    users, points = np.divmod(guesses[tones].argmin(axis=1), moves.linear.shape[-1])
+    tried = numbers.copy()
+    tried[tones, users] = points
+    log_f = symbol.samples.log_f(symbol.signal(symbol.link.alphabets.symbols(tried)))
+    if is_lower := _is_lower(log_f, moves.log_f):
+        numbers[:] = tried
+    return is_lower
+
+
+def _is_lower(log_f: float, other: float) -> bool:
+    return log_f < other - 1e-12 * max(abs(log_f), 1)  # by more than rounding
 
 
 def changes_of_f(symbol: OfdmSymbol, sent: Integers) -> tuple[Floats, float]:

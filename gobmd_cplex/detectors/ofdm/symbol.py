@@ -86,7 +86,8 @@ class OfdmSymbol:
         """Return the samples' sites where only the constellations are known of the symbols."""
         means = [one.points.mean() for one in self.link.alphabets.of_users(self.table.users)]
         of_means = self.gains.sum(axis=0) @ np.abs(np.c_[means]) ** 2 / (2 * self.tones.count)
-        return self.samples.sites(self.signal(np.array(means)), self.power - of_means)
+        z = self.signal(np.array(means)) if any(means) else np.zeros(self.r.shape, complex)
+        return self.samples.sites(z, self.power - of_means)
 
     def linearised(self) -> Problems:
         """Return those problems by Bussgang's theorem, with the ADC's distortion as white noise."""

@@ -97,10 +97,8 @@ class Estimating(Knowledge):
         self, method: Any, R: Array, link: Link, noise_var: float, streams: Streams, first: int
     ) -> tuple[Array, Floats]:
         """Call the user's estimator with copies, and check what it returns."""
-        is_batched, shape = (
-            isinstance(method, Batched),
-            (*R.shape[:2], len(self.matrix), *R.shape[3:]),
-        )
+        is_batched = isinstance(method, Batched)
+        shape = *R.shape[:2], len(self.matrix), *R.shape[3:]
         function = method.func if is_batched else method
         given = R, np.stack([self.matrix] * len(R)), np.full(len(R), noise_var)
         keywords: dict[str, object] = {}
@@ -115,19 +113,15 @@ class Estimating(Knowledge):
         H, errors = finite("the estimator's H", H), finite("the estimator's variance", errors)
         if H.shape != (wanted := shape if is_batched else shape[1:]):
             raise InputError(f"the estimator must return H in the shape {wanted}, not {H.shape}")
-        if H.imag.any() != link.is_complex and H.any():
+        if H.dtype.kind != "c" if link.is_complex else H.imag.any():
             kind = "complex" if link.is_complex else "real"
             raise InputError(f"the channel is {kind}, but the estimator's H is not")
         ones = (1,) * (R.ndim - 1)
         if is_batched and errors.shape == shape[:1]:
             errors = errors.reshape(-1, *ones)
         is_clear = errors.ndim in (0, len(wanted)) or wanted.count(len(errors)) == 1
-        if (
-            not is_clear
-            or common_shape(errors.shape, wanted) != wanted
-            or (errors.real < 0).any()
-            or errors.imag.any()
-        ):
+        fits = is_clear and common_shape(errors.shape, wanted) == wanted
+        if not fits or (errors != np.abs(errors)).any():
             raise InputError(
                 f"the estimator's variance must not be negative, and must be one number or an "
                 f"array that has the axes of H, {wanted}. Its shape is {errors.shape}"
@@ -151,13 +145,10 @@ def knowledge_for(pilots: object, users: int, link: Link) -> Knowledge:
         cure = "; transpose it without conjugating" * (length == users)
         raise InputError(f"the matrix of Pilots has {rows} rows, but there are {users} users{cure}")
     check_length(length, users, link)
-    if isinstance(given, int):
-        own = (
-            ofdm_pilots(users, length, *used)
-            if used
-            else spread_pilots(users, length, link.is_complex)
-        )
-        matrix = (own.T * np.sqrt(energies)).T
+    if isinstance(given, int) and used:
+        matrix = (ofdm_pilots(users, length, *used).T * np.sqrt(energies)).T
+    elif isinstance(given, int):
+        matrix = (spread_pilots(users, length, link.is_complex).T * np.sqrt(energies)).T
     elif given.imag.any() and not link.is_complex:
         raise InputError("the matrix of Pilots is complex, but the channel is real")
     else:

@@ -23,17 +23,13 @@ def table_of(studies: Sequence[Measures], measure: str = "ber") -> str:
     first = [measure] if measure in ("ser", "vector_error_rate", "block_error_rate") else []
     settings = _settings_columns(studies, scenarios)
     rows = [
-        (
-            row
-            | {"method": row["method"] + " (lower bound)" * is_lower_bound(study, row["method"])},
-            own,
-        )
+        (row, own, " (lower bound)" * is_lower_bound(study, row["method"]))
         for study, own in zip(studies, settings, strict=True)
         for row in rows_of(study)
     ]
     lines = [
         {
-            "method": " ".join(row["method"].split()),
+            "method": " ".join(row["method"].split()) + kind,
             **own,
             f"{_SNR[scenarios[0].snr_per]}/dB": f"{row['snr_db']:g}",
             "trials": row["trials"],
@@ -45,10 +41,10 @@ def table_of(studies: Sequence[Measures], measure: str = "ber") -> str:
             **{ERROR_RATES[name]: f"{row[name]:.2e}" for name in rates},
             "nodes": f"{row['nodes']:.0f}",
         }
-        for row, own in rows
+        for row, own, kind in rows
     ]
     notes = []
-    if unproven := sum(row["unproven"] for row, _ in rows):
+    if unproven := sum(row["unproven"] for row, *_ in rows):
         notes.append(f"* {unproven} solves are unproven, so these rates are not the ML detector's.")
     if any(pilots := {scenario.knowledge.pilots for scenario in scenarios}):
         count = f"{max(pilots)} " if len(pilots) == 1 else ""

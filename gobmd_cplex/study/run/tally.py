@@ -59,12 +59,11 @@ class Tally:
             self._count(self.waiting.pop(self.trials))
 
     def _count(self, outcomes: Array) -> None:
-        # An old store's UNKNOWN stands for some. The genie's wrong symbol may have right bits.
+        # Symbols decide, since the genie may get a symbol wrong and its bits right. An old store
+        # has UNKNOWN only for trials with errors.
         is_wrong = outcomes["symbol_errors"] != 0
-        by_block, wrong_blocks = (
-            self._blocks.add(outcomes["bit_errors"]),
-            self._wrong.add(is_wrong) > 0,
-        )
+        by_block = self._blocks.add(outcomes["bit_errors"])
+        wrong_blocks = self._wrong.add(is_wrong) > 0
         if self._target_errors is not None:
             wrong = self.sums.get("block_errors", 0) + wrong_blocks.cumsum(axis=0)
             (enough,) = np.nonzero((wrong >= self._target_errors).all(axis=1))
