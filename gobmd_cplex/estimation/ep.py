@@ -14,10 +14,11 @@ import numpy as np
 
 from ..detectors.baselines.cavities import Cavities, set_cell_terms
 from ..kernels.algebra.matrices import set_combination
-from ..kernels.jit.compiled import inner, kernel
+from ..kernels.jit.compiled import inlined, inner, kernel
+from ..kernels.jit.lanes import DOUBLES, load, multiply_add, store
 from ..kernels.likelihood.objective import Terms
 from ..parallel.cancellation import raise_if_cancelled
-from ..problem.arrays import Floats
+from ..problem.arrays import Floats, aligned_empty
 
 ROUNDS, STEP = 12, 0.7  # a site moves this share of the way to its new value
 ANTENNAS = 32  # that are worked on side by side, as `set_combination` keeps them in registers
@@ -33,11 +34,11 @@ def propagate(mixing: Floats, cells: Floats) -> tuple[Floats, Floats, float]:
     but for chance.
     """
     (unknowns, samples), antennas = mixing.shape, cells.shape[-1]
-    rows, columns = np.tril_indices(unknowns)
-    sites, covariance = np.zeros((2, samples, antennas)), np.empty((len(rows), antennas))
-    pull, mean, column, linear = np.zeros((4, unknowns, antennas))
-    weights, zeros = np.empty(max(len(rows), samples)), np.zeros(antennas)
-    work, flat_cells = np.empty((7, samples * antennas)), cells.reshape(3, -1)
+    rows, columns = np.nonzero(np.tri(unknowns))
+    sites, covariance = _zeros(2, samples, antennas), _zeros(len(rows), antennas)
+    pull, mean, column, linear = _zeros(4, unknowns, antennas)
+    weights, zeros = _zeros(max(len(rows), samples)), _zeros(antennas)
+    work, flat_cells = _zeros(7, samples * antennas), cells.reshape(3, -1)
     transposed, is_gaussian = mixing.T.copy(), cells[1, 0] <= 0
 
     def set_posterior() -> None:
@@ -65,6 +66,12 @@ def propagate(mixing: Floats, cells: Floats) -> tuple[Floats, Floats, float]:
     response = np.sum(found * (found - mean), axis=0) * np.sqrt(along) / _PULL
     share = np.clip((response - along) / squared**2, 0, 0.5) * ~is_gaussian
     return found * np.sqrt(1 - share), variances + share * found**2, loss
+
+
+def _zeros(*shape: int) -> Floats:
+    array = aligned_empty(shape)
+    array[:] = 0
+    return array
 
 
 @kernel
@@ -96,9 +103,16 @@ def _set_posterior(
         for k in range(len(own)):
             own[k] = 0.0
         for b in range(len(mixing)):
-            entry, other = covariance[max(a, b) * (max(a, b) + 1) // 2 + min(a, b)], linear[b]
-            for k in range(len(own)):
-                own[k] += entry[k] * other[k]
+            _add_product(own, covariance[max(a, b) * (max(a, b) + 1) // 2 + min(a, b)], linear[b])
+
+
+@inlined
+def _add_product(target: Floats, left: Floats, right: Floats) -> None:
+    whole = len(target) - len(target) % DOUBLES
+    for at in range(0, whole, DOUBLES):
+        store(target, at, multiply_add(load(target, at), load(left, at), load(right, at)))
+    for k in range(whole, len(target)):
+        target[k] += left[k] * right[k]
 
 
 @inner
@@ -112,14 +126,13 @@ def _invert(matrix: Floats, column: Floats, scaled: Floats) -> None:
         for a in range(count):
             entry = matrix[max(a, j) * (max(a, j) + 1) // 2 + min(a, j)]
             for k in range(antennas if a != j else 0):
-                column[a, k], scaled[a, k] = entry[k], -entry[k] * pivot[k]
+                column[a, k], scaled[a, k] = -entry[k], -entry[k] * pivot[k]
             for k in range(antennas if a != j else 0):
                 entry[k] = scaled[a, k]
         for a in range(count):
             for b in range(a + 1 if a != j else 0):
-                entry, left, right = matrix[a * (a + 1) // 2 + b], column[a], scaled[b]
-                for k in range(antennas if b != j else 0):
-                    entry[k] -= left[k] * right[k]
+                if b != j:
+                    _add_product(matrix[a * (a + 1) // 2 + b], column[a], scaled[b])
     for entry in matrix:
         for k in range(antennas):
             entry[k] = -entry[k]
