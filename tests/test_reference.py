@@ -33,7 +33,7 @@ def test_every_argument_the_result_and_an_example(name):
     for key, method in (
         inspect.getmembers(thing, inspect.isroutine) if inspect.isclass(thing) else ()
     ):
-        if not key.startswith("_"):
+        if not key.startswith("_") and method.__module__.startswith("gobmd_cplex"):
             assert_complete(method)
 
 

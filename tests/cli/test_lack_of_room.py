@@ -91,6 +91,7 @@ def test_output_that_cannot_grow(tmp_path):
 
 
 @pytest.mark.parametrize("dtype", [np.float64, np.int8], ids=["reading", "converting"])
+@pytest.mark.slow
 def test_a_file_that_does_not_fit_in_memory(tmp_path, dtype):
     H = np.broadcast_to(np.ones((), dtype), (2**15, 128, 8))
     np.savez_compressed(tmp_path / "big.npz", H=H, r=np.ones(128), noise_var=1)

@@ -126,6 +126,7 @@ def test_threads_do_not_disturb_each_other():
             assert_optimal(case, found)
 
 
+@pytest.mark.slow
 def test_memory_stays_flat():
     case, process = draw(0), psutil.Process()
 

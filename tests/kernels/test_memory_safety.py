@@ -77,6 +77,7 @@ def solving(methods):
 
 
 @pytest.mark.parametrize("at_the_end", [True, False], ids=["after", "before"])
+@pytest.mark.slow
 def test_beside_a_guard_page(at_the_end):
     methods = '("gobmd", "native", *FORCED, "exhaustive", "ep", "zf", "bmmse")'
     code = GUARDED.format(at_the_end=at_the_end) + solving(methods) + SOFT_OUTPUT + OVERRUN

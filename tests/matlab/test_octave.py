@@ -331,6 +331,7 @@ def test_compiling_is_announced_once(tmp_path, where, monkeypatch):
     assert (done.returncode, done.stderr.count("gobmd: compiling")) == (0, 1)
 
 
+@pytest.mark.slow
 def test_one_server_outlasts_clear_all_and_comes_back_after_a_kill(where):
     code = """
         x = gobmd_detect(h, s, 1, 'method', 'native'); first = server();
@@ -344,6 +345,7 @@ def test_one_server_outlasts_clear_all_and_comes_back_after_a_kill(where):
     assert run(code, where) == "1\n"
 
 
+@pytest.mark.slow
 def test_between_calls_the_server_neither_makes_nor_deletes_a_file(where):
     """Either would make a program fail that is deleting the temporary folder just then."""
     code = """
@@ -380,6 +382,7 @@ class Session:
         self.process.communicate()
 
 
+@pytest.mark.slow
 def test_two_sessions_ctrl_c_and_a_killed_octave(where):
     sessions = [Session(where), Session(where)]
     try:

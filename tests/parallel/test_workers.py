@@ -109,6 +109,7 @@ def test_workers_never_outnumber_the_cores(workers):
 
 
 @needs_two_cores
+@pytest.mark.slow
 def test_a_killed_workers_trials_are_run_again(tmp_path):
     caller = os.getpid()
 

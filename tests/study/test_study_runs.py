@@ -122,6 +122,7 @@ def test_other_files_are_refused_untouched(tmp_path, sql, cause):
 
 
 @pytest.mark.parametrize(("how", "workers"), [(signal.SIGKILL, 2), (signal.SIGINT, 1)])
+@pytest.mark.slow
 def test_resuming_after_a_real_kill(tmp_path, how, workers):
     store = tmp_path / "study.db"
     code = f"""
@@ -145,6 +146,7 @@ def test_resuming_after_a_real_kill(tmp_path, how, workers):
     assert_same(gobmd.Study.from_json(tmp_path / "study.json"))
 
 
+@pytest.mark.slow
 def test_dask_with_a_worker_lost_midway(tmp_path):
     from distributed import Client, LocalCluster
 
@@ -190,6 +192,7 @@ def test_a_cluster_that_ends_just_as_a_result_arrives_says_so(monkeypatch):
             gobmd.simulate(**STUDY, methods=["native"], executor=client.get_executor())
 
 
+@pytest.mark.slow
 def test_a_cluster_that_is_shut_down_says_so_and_the_store_resumes(tmp_path):
     from distributed import Client, LocalCluster
 

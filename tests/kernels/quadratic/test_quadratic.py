@@ -239,6 +239,7 @@ def test_limits_hold_inside_an_enumeration():
 
 
 @pytest.mark.parametrize(("method", "nodes"), [("native", 6000), ("gobmd", 0)])
+@pytest.mark.slow
 def test_a_long_search_repeats_and_finds_a_good_vector(method, nodes):
     for seed in range(2):
         case = draw(seed, antennas=256, users=128, snr_db=15)

@@ -32,6 +32,7 @@ def qam_ber(antennas, snr_db):
     return (3 * beyond(1) + 2 * beyond(3) - beyond(5)) / (4 * math.pi)
 
 
+@pytest.mark.slow
 def test_the_intervals_hold_the_truth():
     """With a true coverage of 95%, 32 intervals miss more than 6 times with a chance of 1e-3."""
     links = [

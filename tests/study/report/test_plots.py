@@ -124,6 +124,7 @@ def test_points_with_few_errors_are_hollow(twelve_curves):
     assert legend_of(blocks.plot()) == ["ZF", "< 10 wrong blocks"]
 
 
+@pytest.mark.slow
 def test_every_measure_is_drawn(twelve_curves):
     study = twelve_curves[1]
     fields = vars(study).keys() - {"snr_db", "settings", "user_ber"}
@@ -196,6 +197,7 @@ def test_labels_are_mathematics_or_else_text_and_fonts_are_truetype(tmp_path):
     assert "no method 'ep'" in command(*words, "--label", "ep=x").err
 
 
+@pytest.mark.slow
 def test_a_notebook_shows_the_notice_of_compiling_and_the_picture_once(tmp_path):
     from jupyter_client import KernelManager
 
