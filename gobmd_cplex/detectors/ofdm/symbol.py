@@ -30,7 +30,7 @@ class OfdmSymbol:
         assert batch.link.tones
         self.link, self.tones = batch.link, batch.link.tones
         self.H = np.ascontiguousarray(batch.H[k].transpose(2, 0, 1)[self.tones.used], complex)
-        self.r, self.noise_var = batch.r[k], batch.noise_var[k]
+        self.r, self.noise_var = batch.r[k].astype(complex), batch.noise_var[k]
         self.table = self.link.alphabets.table(self.H.shape[-1])
 
     @cached_property
