@@ -34,7 +34,7 @@ class ChannelEstimate:
         The expected squared error of each entry.
     noise_var : ndarray, shape (..., antennas)
         The noise, plus what the error adds to it for data as strong as the pilots. Give this to
-        `detect` or `llr` with `H`.
+        `detect` or `llr` with `H`. An error in the length of a row of H adds nothing to signs.
 
     Examples
     --------
@@ -118,15 +118,15 @@ def estimate_channel(
         )
         for k in range(0, len(all_R), size)
     ]
-    H, error_var, losses = map(np.concatenate, zip(*found, strict=True))
+    H, variance, of_length, losses = map(np.concatenate, zip(*found, strict=True))
     _warn_of_a_wrong_model(all_R[0], all_pilots[0], link, losses)
     energies = np.mean(np.abs(all_pilots) ** 2, axis=2)
     if tones := link.tones:
-        added = np.einsum("baut,but->ba", error_var[..., tones.used], energies) / tones.count
+        added = np.einsum("baut,but->ba", variance[..., tones.used], energies) / tones.count
     else:
-        added = np.einsum("bau,bu->ba", error_var, energies)
+        added = np.einsum("bau,bu->ba", variance, energies)
     return ChannelEstimate(
-        *(a.reshape(shape + a.shape[1:]) for a in (H, error_var, all_noise + added))
+        *(a.reshape(shape + a.shape[1:]) for a in (H, variance + of_length, all_noise + added))
     )
 
 

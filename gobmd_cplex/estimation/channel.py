@@ -2,6 +2,7 @@
 
 import functools
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +19,15 @@ from .ofdm import OfdmEstimator
 
 ESTIMATORS = ("ep", "linear")
 _LEAST_NOISE = 1e-9  # of a pilot's received power; with less, rounding would swamp the prior
+
+
+class Estimates(NamedTuple):
+    """Estimates of some channels. The two variances add up to that of the error."""
+
+    H: Array
+    variance: Floats  # which a detector should count as noise
+    of_length: Floats  # which it should not, since the length of h hardly changes a sign
+    loss: Floats  # as from `propagate`, for each channel
 
 
 def checked_estimator(name: object, length: int) -> str:
@@ -44,53 +54,50 @@ def check_length(length: int, users: int, link: Link, hint: str = "") -> None:
 
 def estimate(
     R: Array, pilots: Array, noise_var: Floats, link: Link, estimator: str, channel_var: Floats
-) -> tuple[Array, Floats, Floats]:
-    """Return H, the variances of its errors, and the loss of `propagate` for each matrix.
+) -> Estimates:
+    """Estimate the channels behind R, which is count by antennas by length.
 
-    R is count by antennas by length, and `noise_var` broadcasts to its first two axes. With OFDM,
-    R, the pilots and the first two results have the tones as one more axis.
+    `noise_var` broadcasts to its first two axes. With OFDM, R, the pilots, H and its variances have
+    the tones as one more axis.
     """
     noise_var = np.broadcast_to(noise_var, R.shape[:2])
     if link.tones and link.tones.count == 1:
         flat = R[..., 0], pilots[..., 0], noise_var, replace(link, ofdm=None)
-        H, errors, losses = estimate(*flat, estimator, channel_var)
-        return H[..., np.newaxis], errors[..., np.newaxis], losses
+        *arrays, loss = estimate(*flat, estimator, channel_var)
+        return Estimates._make([*(array[..., np.newaxis] for array in arrays), loss])
     if link.tones:
         own = OfdmEstimator(pilots, link.tones, channel_var)
         each = [own(*one, link, estimator == "linear") for one in zip(R, noise_var, strict=True)]
-        H, errors, losses = map(np.array, zip(*each, strict=True))
-        return H, errors, losses
+        return Estimates(*map(np.array, zip(*each, strict=True)))
     deviation = np.sqrt(channel_var / link.parts)
     scaled = (pilots * deviation[:, np.newaxis]).astype(complex if link.is_complex else float)
     mixing = real_mixing(scaled)
     noise_var = np.maximum(noise_var, _LEAST_NOISE * np.sum(mixing**2, axis=0).max())
     # Without an ADC the two are the same, and EP's form keeps more digits.
     if estimator == "linear" and not link.is_unquantized:
-        means, variances, losses = (
-            *_linearly(R.astype(scaled.dtype), mixing, noise_var, link),
-            np.zeros(len(R)),
-        )
+        moments, loss = _linearly(R.astype(scaled.dtype), mixing, noise_var, link), np.zeros(len(R))
     else:
         found = [_by_ep(r, mixing, noise, link) for r, noise in zip(R, noise_var, strict=True)]
-        means, variances, losses = map(np.array, zip(*found, strict=True))
-    means, variances = (one.reshape(*R.shape[:2], link.parts, -1) for one in (means, variances))
-    H = means[:, :, 0] + 1j * means[:, :, 1] if link.is_complex else means[:, :, 0]
-    return H * deviation, variances.sum(axis=2) * deviation**2, losses
+        moments, loss = np.stack([own for own, _ in found], 1), np.array([own for _, own in found])
+    moments = moments.reshape(3, *R.shape[:2], link.parts, -1)
+    H = moments[0, :, :, 0] + 1j * moments[0, :, :, 1] if link.is_complex else moments[0, :, :, 0]
+    variance, of_length = moments[1:].sum(axis=3) * deviation**2
+    return Estimates(H * deviation, variance, of_length, loss)
 
 
-def _by_ep(r: Array, mixing: Floats, noise_var: Floats, link: Link) -> tuple[Floats, Floats, float]:
+def _by_ep(r: Array, mixing: Floats, noise_var: Floats, link: Link) -> tuple[Floats, float]:
     """Estimate one matrix, in units in which no square overflows."""
     offset, width, gain = cells_of(r, noise_var, link).transpose(0, 2, 1, 3).reshape(3, -1, len(r))
     unit = np.abs(mixing).max() + np.sqrt(noise_var.min())
     cells, parts = np.array([offset, width, 1 / (gain * unit)]), range(0, len(r), ANTENNAS)
     found = (propagate(mixing / unit, cells[..., k : k + ANTENNAS].copy()) for k in parts)
-    means, variances, losses = zip(*found, strict=True)
-    return np.hstack(means).T, np.hstack(variances).T, sum(losses)
+    moments, losses = zip(*found, strict=True)
+    return np.concatenate(moments, axis=2).swapaxes(1, 2), sum(losses)
 
 
-def _linearly(R: Array, mixing: Floats, noise_var: Floats, link: Link) -> tuple[Floats, Floats]:
+def _linearly(R: Array, mixing: Floats, noise_var: Floats, link: Link) -> Floats:
     samples, antennas = stack_parts(R), R.shape[1]
-    means, variances = np.empty((2, *R.shape[:2], len(mixing)))
+    means, variances, _ = moments = np.zeros((3, *R.shape[:2], len(mixing)))
     offsets = link.adcs.offset_of_rows(antennas, link.is_complex).reshape(-1, antennas).T
     for adc, own in link.adcs.groups:
         for a in np.arange(antennas)[own]:
@@ -105,7 +112,7 @@ def _linearly(R: Array, mixing: Floats, noise_var: Floats, link: Link) -> tuple[
                 # Row by row, the rounding cannot depend on the size of the batch.
                 means[at, a] = ((values[at] - one.mean)[:, np.newaxis] @ one.weights)[:, 0]
                 variances[at, a] = one.errors
-    return means, variances
+    return moments
 
 
 def real_mixing(pilots: Array) -> Floats:

@@ -25,8 +25,8 @@ ANTENNAS = 32  # that are worked on side by side, as `set_combination` keeps the
 _PULLED_ROUNDS, _PULL = 6, 0.1  # the pull would move a Gaussian by this share of its deviation
 
 
-def propagate(mixing: Floats, cells: Floats) -> tuple[Floats, Floats, float]:
-    """Return the means and the variances of the unknowns, with the antennas last, and a loss.
+def propagate(mixing: Floats, cells: Floats) -> tuple[Floats, float]:
+    """Return the unknowns' means, their variances and what the pull adds to those, and a loss.
 
     The noiseless samples are h @ mixing. `cells` holds their offsets and widths, as in `Rows`, and
     their signed σ, each as samples by antennas. The loss is by how many nats the other samples
@@ -65,7 +65,7 @@ def propagate(mixing: Floats, cells: Floats) -> tuple[Floats, Floats, float]:
     # EP has E‖h‖² right, so the mean gives up what the variance along it gains.
     response = np.sum(found * (found - mean), axis=0) * np.sqrt(along) / _PULL
     share = np.clip((response - along) / squared**2, 0, 0.5) * ~is_gaussian
-    return found * np.sqrt(1 - share), variances + share * found**2, loss
+    return np.array([found * np.sqrt(1 - share), variances, share * found**2]), loss
 
 
 def _zeros(*shape: int) -> Floats:

@@ -41,8 +41,8 @@ class OfdmEstimator:
 
     def __call__(
         self, R: Array, noise_var: Floats, link: Link, is_linear: bool
-    ) -> tuple[Array, Floats, float]:
-        """Return H, the variances of its errors, and the loss, as `estimation.channel` does."""
+    ) -> tuple[Array, Floats, Floats, float]:
+        """Return the fields of `Estimates` for one channel."""
         samples = TimeSamples(R.reshape(len(R), -1), np.maximum(noise_var, self.least_noise), link)
         size, one_step = R[0].size, is_linear or link.is_unquantized
         cavities = (
@@ -60,7 +60,7 @@ class OfdmEstimator:
         kept = 1.0 if one_step else _allow_for_length(samples, cavities, mean, variance)[..., None]
         H, errors = self._response(mean), np.tensordot(variance, self._error_gains, 1)
         loss = float(np.sum(samples.loss(*cavities) - of_prior))
-        return H * np.sqrt(kept), errors + (1 - kept) * np.abs(H) ** 2, loss
+        return H * np.sqrt(kept), errors, (1 - kept) * np.abs(H) ** 2, loss
 
     def _response(self, unknowns: Array) -> Array:
         taps = (unknowns @ self._to_taps).reshape(len(unknowns), -1, len(self._tones.taps))

@@ -130,6 +130,15 @@ def test_twin_pilots_silent_users_and_any_scale_stay_finite(noise_var):
         np.testing.assert_allclose(1e8 * tiny.H, found.H, atol=1e-3)
 
 
+def test_the_doubt_about_the_length_is_in_error_var_and_not_in_the_noise():
+    pilots = phases(4, 40)
+    H, R = received(np.random.default_rng(6), 500, pilots, 0.01)
+    found = estimate_channel(R, pilots, noise_var=0.01)
+    along = np.sum(H * found.H.conj(), axis=1).real / np.linalg.norm(found.H, axis=1) ** 2
+    across = np.sum(abs(H - along[:, None] * found.H) ** 2, axis=1).mean()
+    assert across < found.noise_var.mean() - 0.01 < 0.8 * found.error_var.sum(axis=1).mean()
+
+
 def test_many_users_are_estimated_too():
     pilots = phases(64, 400)
     H, R = received(np.random.default_rng(6), 2, pilots, 1.0)

@@ -107,8 +107,10 @@ class Estimating(Knowledge):
         if takes_quantizer(function):
             keywords["quantizer"] = link.quantizer
         answer = function(*(given if is_batched else (one[0] for one in given)), **keywords)
-        if hasattr(answer, "error_var"):
-            answer = answer.H, answer.error_var
+        if hasattr(answer, "noise_var"):  # a `ChannelEstimate`
+            energy = link.tone_share * len(self.matrix) * np.mean(np.abs(self.matrix) ** 2)
+            added = np.maximum(np.asarray(answer.noise_var) - noise_var, 0) / energy
+            answer = answer.H, added.reshape(added.shape + (1,) * (R.ndim - 2))
         H, errors = answer if isinstance(answer, tuple) and len(answer) == 2 else (answer, 0.0)
         H, errors = finite("the estimator's H", H), finite("the estimator's variance", errors)
         if H.shape != (wanted := shape if is_batched else shape[1:]):
