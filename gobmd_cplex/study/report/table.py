@@ -15,7 +15,7 @@ _SNR = {"antenna": "SNR", "user": "Es/N0", "bit": "Eb/N0"}
 def table_of(studies: Sequence[Measures], measure: str = "ber") -> str:
     """Lay out the columns that fit, dropping the last ones first, and put notes below them.
 
-    An error rate that is named as `measure` comes before the other columns that may be dropped.
+    An error rate that is named as `measure` stands beside the BER, and is never dropped.
     """
     scenarios = [StoredScenario.of(study.settings) for study in studies]
     has_blocks = any(scenario.block_length > 1 for scenario in scenarios)
@@ -33,9 +33,9 @@ def table_of(studies: Sequence[Measures], measure: str = "ber") -> str:
             **own,
             f"{_SNR[scenarios[0].snr_per]}/dB": f"{row['snr_db']:g}",
             "trials": row["trials"],
+            **{ERROR_RATES[name]: f"{row[name]:.2e}" for name in first},
             "BER": f"{row['ber']:.2e}{'*' if row['unproven'] else ''}",
             "95% interval": f"{row['ber_low']:.1e}..{row['ber_high']:.1e}",
-            **{ERROR_RATES[name]: f"{row[name]:.2e}" for name in first},
             "is ML": "-" if math.isnan(row["ml_rate"]) else _share(row["ml_rate"]),
             "ms": format(1e3 * row["seconds"], ".3g" if row["seconds"] < 1 else ".0f"),
             **{ERROR_RATES[name]: f"{row[name]:.2e}" for name in rates},
@@ -49,7 +49,7 @@ def table_of(studies: Sequence[Measures], measure: str = "ber") -> str:
     if any(pilots := {scenario.knowledge.pilots for scenario in scenarios}):
         count = f"{max(pilots)} " if len(pilots) == 1 else ""
         notes.append(f"With {count}pilots, ML means ML for the estimate of the channel.")
-    table = aligned(lines, essential=4 + len(settings[0]))
+    table = aligned(lines, essential=4 + len(settings[0]) + len(first))
     return "\n".join([table, *(textwrap.fill(note, WIDTH) for note in notes)])
 
 
