@@ -33,7 +33,8 @@ class _Drawn(NamedTuple):
     @property
     def words(self) -> dict[str, str]:
         measure = {"measure": ERROR_RATES.get(self.measure, "")}
-        return {**measure, **StoredScenario.of(self.settings).words(), **self.curve.words}
+        # `settings` are those of a plot's first study, so they only serve a curve without words.
+        return {**measure, **(self.curve.words or StoredScenario.of(self.settings).words())}
 
 
 def study_lines(ax: Axes) -> list[tuple[Line2D, _Drawn]]:

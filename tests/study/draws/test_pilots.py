@@ -112,6 +112,7 @@ def test_better_pilots_and_ep_lower_the_error_rate_and_the_legend_says_which(tmp
         "ML for the estimate, linear estimate",
         "ML for the estimate, EP estimate",
     ]
+    assert studies.plot().get_legend().get_texts()[3].get_text() == "ML, known channel"
     assert "DFT rows" in repr(studies)
 
 
