@@ -161,7 +161,10 @@ class Scenario:
         first = self.at_hand.get(batches[0])
         last = self.at_hand.get(batches[-1]) if len(batches) > 1 else None
         rest = range((batches.start + bool(first)) * size, (batches.stop - bool(last)) * size)
-        between = self._acquire(snr_db, self._drawn(rest)[0], rest) if rest else None
+        between = None
+        if rest:  # a batch of several blocks may reach past the channels that are drawn already
+            own = H[rest.start - blocks.start :][: len(rest)] if size == 1 else self._drawn(rest)[0]
+            between = self._acquire(snr_db, own, rest)
         parts = zip(*filter(None, (first, between, last)), strict=True)
         return Known(*(np.concatenate(one)[blocks.start % size :][: len(blocks)] for one in parts))
 

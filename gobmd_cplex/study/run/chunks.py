@@ -61,12 +61,10 @@ def run_chunk(
     """Return a copy of the chunk with its missing outcomes filled in."""
     began, outcomes = time.perf_counter(), chunk.outcomes.copy()
     drawn = _DrawnTrials(replace(scenario, at_hand=chunk.estimates), chunk, trials, is_shared)
-    alphabets = scenario.link.alphabets
     for column, (label, method) in enumerate(methods.items()):
         if not chunk.fresh[column]:
             continue
-        answers, errors = drawn.decide(label, method)
-        is_wrong = alphabets.numbers_at(answers.x) != drawn.sent
+        answers, is_wrong, errors = drawn.decide(label, method)
         by_user = errors.sum(axis=1) if errors.ndim > 2 else errors  # over the tones of OFDM
         outcomes["user_errors"][:, column] = by_user
         outcomes["bit_errors"][:, column] = by_user.sum(axis=1)
@@ -91,8 +89,8 @@ class _DrawnTrials:
         self._batch, self.sent, self.channel_errors, self._true = received
         self._problems = problems_of(self._batch)
 
-    def decide(self, label: str, method: StudyMethod) -> tuple[Answers, Integers]:
-        """Return the answers, and the number of wrong bits in each symbol."""
+    def decide(self, label: str, method: StudyMethod) -> tuple[Answers, Flags, Integers]:
+        """Return the answers, which symbols are wrong, and the number of wrong bits in each."""
         if is_genie(method):
             return ask_genie(self._true, self.sent)
         if callable(method):
@@ -109,7 +107,8 @@ class _DrawnTrials:
         else:
             answers = solve(detector_for(method), self._problems, self._scenario.limits)
         alphabets = self._scenario.link.alphabets
-        return answers, alphabets.bits_between(alphabets.numbers_at(answers.x), self.sent)
+        found = alphabets.numbers_at(answers.x)
+        return answers, found != self.sent, alphabets.bits_between(found, self.sent)
 
     def ties(self, label: str, method: StudyMethod) -> Flags:
         """Flag the trials whose answer follows the sign of a tiny change of the channel.

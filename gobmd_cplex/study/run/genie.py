@@ -10,15 +10,18 @@ import numpy as np
 
 from ...detectors.ofdm.moves import changes_of_f
 from ...detectors.protocol import HEURISTIC, Answers
-from ...problem.arrays import Floats, Integers
+from ...problem.arrays import Flags, Floats, Integers
 from ...problem.batch import Batch
 from ...problem.constellations.alphabets import Alphabets
 from ...problem.real import Problems
 from ...solving.waveforms import problems_of, scored
 
 
-def ask_genie(true: Batch, sent: Integers) -> tuple[Answers, Integers]:
-    """Return the answers, whose log f is that of the symbols sent, and each symbol's wrong bits."""
+def ask_genie(true: Batch, sent: Integers) -> tuple[Answers, Flags, Integers]:
+    """Return the answers, which symbols are wrong, and the number of wrong bits in each.
+
+    The log f of an answer is that of the symbols sent.
+    """
     began, problems, alphabets = time.perf_counter(), problems_of(true), true.link.alphabets
     if isinstance(problems, Problems):
         values, answers = _values_of_f(problems, sent), scored(problems, alphabets.levels(sent))
@@ -28,10 +31,11 @@ def ask_genie(true: Batch, sent: Integers) -> tuple[Answers, Integers]:
         )
         values, answers = np.array(changes), problems.blank_answers()
         answers.outcomes["log_f"], answers.outcomes["status"] = log_f, HEURISTIC
-    answers.x[:] = alphabets.levels(values.argmin(axis=-1))
+    found = values.argmin(axis=-1)
+    answers.x[:] = alphabets.levels(found)
     errors = _bit_errors(alphabets, values, sent)
     answers.outcomes["seconds"] = (time.perf_counter() - began) / len(sent)
-    return answers, errors
+    return answers, found != sent, errors
 
 
 def _values_of_f(problems: Problems, sent: Integers) -> Floats:
