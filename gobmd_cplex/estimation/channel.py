@@ -13,12 +13,11 @@ from ..problem.adcs import Adc
 from ..problem.arrays import Array, Floats, stack_parts
 from ..problem.checks import suggestion
 from ..problem.link import Link
-from .ep import ANTENNAS, propagate
+from .ep import ANTENNAS, LEAST_NOISE, propagate
 from .linear import MOST_PILOTS, LinearEstimator, linear_estimator
 from .ofdm import OfdmEstimator
 
 ESTIMATORS = ("ep", "linear")
-_LEAST_NOISE = 1e-9  # of a pilot's received power; with less, rounding would swamp the prior
 
 
 class Estimates(NamedTuple):
@@ -72,7 +71,7 @@ def estimate(
     deviation = np.sqrt(channel_var / link.parts)
     scaled = (pilots * deviation[:, np.newaxis]).astype(complex if link.is_complex else float)
     mixing = real_mixing(scaled)
-    noise_var = np.maximum(noise_var, _LEAST_NOISE * np.sum(mixing**2, axis=0).max())
+    noise_var = np.maximum(noise_var, LEAST_NOISE * np.sum(mixing**2, axis=0).max())
     # Without an ADC the two are the same, and EP's form keeps more digits.
     if estimator == "linear" and not link.is_unquantized:
         moments, loss = _linearly(R.astype(scaled.dtype), mixing, noise_var, link), np.zeros(len(R))
@@ -97,6 +96,7 @@ def _by_ep(r: Array, mixing: Floats, noise_var: Floats, link: Link) -> tuple[Flo
 
 def _linearly(R: Array, mixing: Floats, noise_var: Floats, link: Link) -> Floats:
     samples, antennas = stack_parts(R), R.shape[1]
+    entries = mixing.tobytes()  # the key of the cached estimators
     means, variances, _ = moments = np.zeros((3, *R.shape[:2], len(mixing)))
     offsets = link.adcs.offset_of_rows(antennas, link.is_complex).reshape(-1, antennas).T
     for adc, own in link.adcs.groups:
@@ -105,10 +105,7 @@ def _linearly(R: Array, mixing: Floats, noise_var: Floats, link: Link) -> Floats
             for noise in set(noise_var[:, a].tolist()):
                 raise_if_cancelled()
                 kind = noise, tuple(offsets[a].tolist()), replace(adc, offset=None)
-                one, at = (
-                    _estimator_for(mixing.tobytes(), len(mixing), *kind),
-                    noise_var[:, a] == noise,
-                )
+                one, at = _estimator_for(entries, len(mixing), *kind), noise_var[:, a] == noise
                 # Row by row, the rounding cannot depend on the size of the batch.
                 means[at, a] = ((values[at] - one.mean)[:, np.newaxis] @ one.weights)[:, 0]
                 variances[at, a] = one.errors

@@ -21,6 +21,7 @@ from ..parallel.cancellation import raise_if_cancelled
 from ..problem.arrays import Floats, aligned_empty
 
 ROUNDS, STEP = 12, 0.7  # a site moves this share of the way to its new value
+LEAST_NOISE = 1e-9  # of a pilot's received power; with less, rounding would swamp the prior
 ANTENNAS = 32  # that are worked on side by side, as `set_combination` keeps them in registers
 _PULLED_ROUNDS, _PULL = 6, 0.1  # the pull would move a Gaussian by this share of its deviation
 

@@ -11,7 +11,7 @@ from ..parallel.cancellation import raise_if_cancelled
 from ..problem.arrays import Array, Floats, check_memory
 from ..problem.link import Link
 from ..problem.ofdm import Tones
-from .ep import ROUNDS, STEP
+from .ep import LEAST_NOISE, ROUNDS, STEP
 
 _STRETCH = 0.01  # the step in log ‖h‖ of a second difference
 
@@ -37,7 +37,7 @@ class OfdmEstimator:
         )
         self._values, self._to_taps = np.maximum(values, 0), vectors.T * deviation
         self._error_gains = 2 * np.abs(self._response(np.eye(len(values)))) ** 2
-        self.least_noise = 1e-9 * self._values.sum() / (pilots.shape[1] * tones.count)
+        self.least_noise = LEAST_NOISE * self._values.sum() / (pilots.shape[1] * tones.count)
 
     def __call__(
         self, R: Array, noise_var: Floats, link: Link, is_linear: bool
