@@ -1,4 +1,4 @@
-"""The step that every kind of EP takes for its samples.
+"""EP's step for the samples, in the flat detector and the flat estimator.
 
 A sample's cavity is what all other factors say of its noiseless value: a Gaussian. With the noise
 added, its variance is s². Given the cell that was reported, its mean then moves by -s g′, and its

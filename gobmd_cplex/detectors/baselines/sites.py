@@ -1,4 +1,4 @@
-"""The step that every kind of EP takes for its symbols, whose sites are in a `Gaussian`."""
+"""EP's step for the symbols of a flat link or of one tone, whose sites are in a `Gaussian`."""
 
 import math
 from typing import Any, NamedTuple
